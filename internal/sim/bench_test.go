@@ -1,0 +1,33 @@
+package sim
+
+import (
+	"testing"
+
+	"github.com/tandem-pool/tandem/model"
+)
+
+func BenchmarkVisits(b *testing.B) {
+	service := func(cores, slice float64) model.Network {
+		return model.Network{Cores: cores, Slice: slice, Stages: []model.Stage{
+			{Workers: unlimited, Arrivals: 800 * cores, CPU: exponential(0.0003)},
+			{Workers: 12 * int(cores), CPU: exponential(0.0001), Wait: exponential(0.010)},
+			{Workers: 2 * int(cores), CPU: model.Demand{Mean: 0.0006, SCV: 4}},
+		}}
+	}
+	for _, c := range []struct {
+		name    string
+		network model.Network
+	}{
+		{"sharing/cores=2", service(2, 0)},
+		{"slice/cores=2", service(2, model.GoSlice)},
+		{"slice/cores=64", service(64, model.GoSlice)},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			visits := 0
+			for b.Loop() {
+				visits += len(c.network.Stages) * steady(b, c.network, 100_000).Ended[Done]
+			}
+			b.ReportMetric(float64(visits)/b.Elapsed().Seconds(), "visits/s")
+		})
+	}
+}

@@ -1,0 +1,139 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/tandem-pool/tandem/model"
+)
+
+// Config describes one run.
+type Config struct {
+	// World is how things stand at the start.
+	World
+	// Changes alter the world as the run goes on.
+	Changes []Change
+	// Script lists the times of single arrivals at the first stage, in order.
+	// They come on top of the network's own.
+	Script []float64
+
+	Seed uint64
+	// Duration is the length of the run, and Warmup the part at its start that
+	// the averages leave out.
+	Duration, Warmup float64
+	// Record keeps the fate of every job in Result.Jobs.
+	Record bool
+}
+
+// World is everything that may change during a run. Bursty arrivals are Poisson
+// batches of geometric size.
+type World struct {
+	model.Network
+	// Quirks are by stage index.
+	Quirks map[int]Quirks
+	// Procs is how many jobs hold a core at once under a time slice, like
+	// GOMAXPROCS. Zero is Cores rounded up.
+	Procs int
+	// Burners are goroutines that are no jobs and compute without end.
+	Burners int
+	// Callers each start a job at the first stage, wait for its end, think and
+	// start the next. They come on top of the network's arrivals.
+	Callers int
+	Think   model.Demand
+	// Deadline is how long after its arrival a job is given up. It then leaves
+	// any queue or wait at once, but finishes what it is computing. Zero is never.
+	Deadline float64
+}
+
+// Quirks are what a stage does beyond what a [model.Stage] can say.
+type Quirks struct {
+	// CPU and Wait replace the distributions fitted to the stage's demands.
+	// A wait of +Inf hangs until the job's deadline, or for good.
+	CPU, Wait Distribution
+	// Servers makes the wait a call to a dependency that serves so many at once
+	// and queues the rest. Zero is no limit.
+	Servers int
+	// Crowding slows that dependency: a call takes longer by this share of its
+	// time for every Servers callers that are queued when it starts.
+	Crowding float64
+	// Bunch holds every wait until the next multiple of this period.
+	Bunch float64
+	// Failures is the share of visits that fail before they wait, ending their job.
+	Failures float64
+}
+
+// A Change alters the world at a moment. It may not add or remove stages.
+// Work and waits that have begun keep their length.
+type Change struct {
+	At    float64
+	Apply func(*World)
+}
+
+func (w *World) procs() int {
+	if w.Procs > 0 {
+		return w.Procs
+	}
+	return int(math.Ceil(min(w.Cores, math.MaxInt32)))
+}
+
+func (w *World) rate() float64 {
+	total := 0.0
+	for _, stage := range w.Stages {
+		total += stage.Arrivals
+	}
+	return total
+}
+
+// clone returns a world that a Change may alter without touching w.
+func (w World) clone() World {
+	w.Stages = slices.Clone(w.Stages)
+	w.Routing = slices.Clone(w.Routing)
+	for i, row := range w.Routing {
+		w.Routing[i] = slices.Clone(row)
+	}
+	quirks := map[int]Quirks{}
+	maps.Copy(quirks, w.Quirks)
+	w.Quirks = quirks
+	return w
+}
+
+func (c *Config) validate() error {
+	if !sane(c.Warmup, c.Duration) || c.Warmup >= c.Duration {
+		return fmt.Errorf("a Warmup of %v and a Duration of %v leave nothing to measure", c.Warmup, c.Duration)
+	}
+	if !sane(c.Script...) || !slices.IsSorted(c.Script) {
+		return errors.New("the Script must list times from 0 on, in order")
+	}
+	for i, change := range c.Changes {
+		if !sane(change.At) || change.Apply == nil {
+			return fmt.Errorf("change %d needs a time from 0 on and a function", i)
+		}
+	}
+	return c.World.validate()
+}
+
+func (w *World) validate() error {
+	if err := w.Validate(); err != nil {
+		return err
+	}
+	if !sane(w.Deadline, w.Think.Mean, w.Think.SCV) || min(w.Procs, w.Burners, w.Callers) < 0 {
+		return errors.New("each of Deadline, Think, Procs, Burners and Callers must be finite and 0 or more")
+	}
+	for i, q := range w.Quirks {
+		if i < 0 || i >= len(w.Stages) {
+			return fmt.Errorf("there are quirks for stage %d, but %d stages", i, len(w.Stages))
+		}
+		if !sane(q.Crowding, q.Bunch, q.Failures, 1-q.Failures) || q.Servers < 0 {
+			return fmt.Errorf("stage %d: quirks must be finite and 0 or more, and Failures at most 1", i)
+		}
+	}
+	return nil
+}
+
+// sane reports whether all values are finite and not negative.
+func sane(values ...float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool { return !(v >= 0 && v <= math.MaxFloat64) })
+}

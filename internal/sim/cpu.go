@@ -1,0 +1,82 @@
+package sim
+
+import "math"
+
+// A cpu runs jobs. The running jobs share the cores equally, at no more than
+// one core each. With ideal sharing every ready job runs. With a time slice only
+// procs of them do, and the others stand in the run queue.
+//
+// All running jobs advance at one speed, so their bursts are timed on one
+// clock of CPU seconds, and a change of speed moves none of them.
+type cpu struct {
+	cores float64
+	procs int
+	slice float64
+
+	service  float64 // CPU seconds that a job running since the start would have had
+	used     float64 // CPU seconds of the whole process
+	bursts   agenda  // on the service clock
+	running  int
+	runnable line
+}
+
+func (c *cpu) configure(w *World) {
+	c.cores, c.procs, c.slice = w.Cores, w.procs(), w.Slice
+	if w.Slice == 0 {
+		c.procs, c.slice = math.MaxInt, math.Inf(1)
+	}
+	c.dispatch()
+}
+
+func (c *cpu) speed() float64 {
+	if running := float64(c.running); running > c.cores {
+		return c.cores / running
+	}
+	return 1
+}
+
+// untilNextBurstEnds is in seconds of wall time, and +Inf when nothing runs.
+func (c *cpu) untilNextBurstEnds() float64 {
+	return max(0, c.bursts.next()-c.service) / c.speed()
+}
+
+func (c *cpu) elapse(seconds float64) {
+	each := seconds * c.speed()
+	c.service += each
+	c.used += each * float64(c.running)
+}
+
+// ready puts a job that holds no core at the back of the run queue.
+func (c *cpu) ready(j *job) {
+	c.runnable.push(j)
+	c.dispatch()
+}
+
+// yield takes the core from a running job.
+func (c *cpu) yield() {
+	c.running--
+	c.dispatch()
+}
+
+func (c *cpu) dispatch() {
+	for c.running < c.procs && c.runnable.length > 0 {
+		j := c.runnable.pop()
+		c.running++
+		j.sliceLeft = c.slice
+		c.burn(j)
+	}
+}
+
+// burn lets a running job compute until its work or its slice ends.
+func (c *cpu) burn(j *job) {
+	burst := min(j.work, j.sliceLeft)
+	j.work -= burst
+	j.sliceLeft -= burst
+	c.bursts.set(&j.burst, c.service+burst)
+}
+
+// preempt sends a running job to the back of the run queue.
+func (c *cpu) preempt(j *job) {
+	c.runnable.push(j)
+	c.yield()
+}

@@ -1,0 +1,14 @@
+// Package sim is a seeded discrete-event simulation of jobs that visit stages on
+// shared cores. It checks the formulas of package model against a run of the
+// same network.
+//
+// A job behaves like a goroutine. A visit takes a worker, computes, waits, and
+// gives the worker back. With a time slice there is one first-come run queue,
+// and a job needs a core for each of its steps: to arrive, to go on after it has
+// queued, and to end a visit after its wait. It keeps the core from stage to
+// stage until it blocks or its slice ends. Without a slice all ready jobs share
+// the cores equally.
+//
+// Times are in seconds. Each job draws from a stream of its own, so one seed
+// offers the same jobs at the same times whatever the sizes are.
+package sim

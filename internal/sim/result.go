@@ -1,0 +1,123 @@
+package sim
+
+// An Outcome is how a job ended.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Unfinished Outcome = iota // still there when the run ended
+	Done                      // in time, if it had a deadline
+	Failed                    // a visit failed
+	Late                      // its deadline passed
+	Refused                   // turned away at the door
+	outcomes
+)
+
+// Job is the fate of one job.
+type Job struct {
+	Arrival, End float64
+	Outcome      Outcome
+}
+
+// Result holds the averages of a run after its warm-up.
+type Result struct {
+	// Ended counts the jobs by their Outcome.
+	Ended [outcomes]int
+	// Throughput is the jobs done a second.
+	Throughput float64
+	// Mean is their response time, from arrival to end.
+	Mean float64
+	// DelayProbability is the share of them that queued at the door or for a worker.
+	DelayProbability float64
+	// CoresUsed is the CPU time spent a second.
+	CoresUsed float64
+	Stages    []StageResult
+	// Jobs is in order of arrival and includes the warm-up. See [Config.Record].
+	Jobs []Job
+
+	responses histogram
+}
+
+// StageResult holds the averages of one stage.
+type StageResult struct {
+	// Throughput is the visits that end a second.
+	Throughput float64
+	// Present is the jobs at the stage: Busy hold a worker, and Queued wait for one.
+	Present, Busy, Queued float64
+	// Occupancy[n] is the share of the time with n jobs present.
+	Occupancy []float64
+}
+
+// Quantile is the response time that a share q of the jobs done stayed within,
+// to better than 1%.
+func (r *Result) Quantile(q float64) float64 { return r.responses.quantile(q) }
+
+type tally struct {
+	ended     [outcomes]int
+	delayed   int
+	responses histogram
+	cpuBefore float64
+}
+
+func (t *tally) add(j *job, now float64) {
+	t.ended[j.outcome]++
+	if j.outcome != Done {
+		return
+	}
+	t.responses.add(now - j.arrival)
+	if j.delayed {
+		t.delayed++
+	}
+}
+
+type stageTally struct {
+	visits       int
+	asOf         float64
+	busy, queued float64   // job-seconds
+	occupancy    []float64 // seconds
+}
+
+// account brings the tally up to now. It comes before any change in who is at the stage.
+func (st *stage) account(now float64) {
+	t, busy, queued := &st.tally, st.workers.busy, st.workers.queue.length
+	elapsed := now - t.asOf
+	t.asOf = now
+	t.busy += elapsed * float64(busy)
+	t.queued += elapsed * float64(queued)
+	t.occupancy = reach(t.occupancy, busy+queued)
+	t.occupancy[busy+queued] += elapsed
+}
+
+func (s *simulation) resetTallies() {
+	s.tally = tally{cpuBefore: s.cpu.used}
+	for _, st := range s.stages {
+		st.tally = stageTally{asOf: s.now}
+	}
+}
+
+func (s *simulation) result() *Result {
+	span, t := s.config.Duration-s.config.Warmup, &s.tally
+	r := &Result{
+		Ended:            t.ended,
+		Throughput:       float64(t.ended[Done]) / span,
+		Mean:             t.responses.mean(),
+		DelayProbability: ratio(float64(t.delayed), float64(t.ended[Done])),
+		CoresUsed:        (s.cpu.used - t.cpuBefore) / span,
+		Jobs:             s.records,
+		responses:        t.responses,
+	}
+	for _, st := range s.stages {
+		st.account(s.now)
+		for n := range st.tally.occupancy {
+			st.tally.occupancy[n] /= span
+		}
+		r.Stages = append(r.Stages, StageResult{
+			Throughput: float64(st.tally.visits) / span,
+			Present:    (st.tally.busy + st.tally.queued) / span,
+			Busy:       st.tally.busy / span,
+			Queued:     st.tally.queued / span,
+			Occupancy:  st.tally.occupancy,
+		})
+	}
+	return r
+}
