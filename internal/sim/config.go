@@ -37,6 +37,10 @@ type World struct {
 	// Procs is how many jobs hold a core at once under a time slice, like
 	// GOMAXPROCS. Zero is Cores rounded up.
 	Procs int
+	// Overhead is the CPU that each job costs before it reaches the door, in no stage.
+	Overhead float64
+	// Shed makes the door refuse the jobs beyond InFlight in place of queueing them.
+	Shed bool
 	// Burners are goroutines that are no jobs and compute without end.
 	Burners int
 	// Callers each start a job at the first stage, wait for its end, think and
@@ -54,10 +58,11 @@ type Quirks struct {
 	// A wait of +Inf hangs until the job's deadline, or for good.
 	CPU, Wait Distribution
 	// Servers makes the wait a call to a dependency that serves so many at once
-	// and queues the rest. Zero is no limit.
+	// and queues the rest. A call that it has taken up outlasts any deadline.
+	// Zero is no limit.
 	Servers int
 	// Crowding slows that dependency: a call takes longer by this share of its
-	// time for every Servers callers that are queued when it starts.
+	// time for every caller that is queued when it starts.
 	Crowding float64
 	// Bunch holds every wait until the next multiple of this period.
 	Bunch float64
@@ -119,8 +124,8 @@ func (w *World) validate() error {
 	if err := w.Validate(); err != nil {
 		return err
 	}
-	if !sane(w.Deadline, w.Think.Mean, w.Think.SCV) || min(w.Procs, w.Burners, w.Callers) < 0 {
-		return errors.New("each of Deadline, Think, Procs, Burners and Callers must be finite and 0 or more")
+	if !sane(w.Deadline, w.Overhead, w.Think.Mean, w.Think.SCV) || min(w.Procs, w.Burners, w.Callers) < 0 {
+		return errors.New("each of Deadline, Overhead, Think, Procs, Burners and Callers must be finite and 0 or more")
 	}
 	for i, q := range w.Quirks {
 		if i < 0 || i >= len(w.Stages) {

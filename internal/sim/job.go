@@ -61,7 +61,7 @@ func (s *simulation) newJob(first step) *job {
 func (s *simulation) launch(entry int, seeds *rand.Rand) *job {
 	j := s.newJob(arriving)
 	j.source.Seed(seeds.Uint64(), seeds.Uint64())
-	j.stage = s.stages[entry]
+	j.stage, j.work = s.stages[entry], s.world.Overhead
 	if s.world.Deadline > 0 {
 		s.agenda.set(&j.expiry, s.now+s.world.Deadline)
 	}
@@ -124,7 +124,7 @@ func (s *simulation) unblock(j *job, next step) {
 func (s *simulation) expire(j *job) {
 	j.outcome = Late
 	switch st := j.stage; {
-	case j.wake.slot != 0:
+	case j.wake.slot != 0 && st.quirks.Servers == 0:
 		s.agenda.cancel(&j.wake)
 		s.endWait(j)
 	case j.line == &st.dependency.queue:
@@ -146,6 +146,9 @@ func (s *simulation) knock(j *job) {
 		s.finish(j)
 	case s.door.take():
 		s.enter(j)
+	case s.world.Shed:
+		j.outcome = Refused
+		s.finish(j)
 	default:
 		s.block(j, &s.door.queue)
 	}

@@ -112,8 +112,7 @@ func (s *simulation) beginWait(j *job) {
 
 // serve starts the clock on a call that the dependency has taken up.
 func (s *simulation) serve(j *job) {
-	quirks, dependency := &j.stage.quirks, &j.stage.dependency
-	crowd := float64(dependency.queue.length) / float64(dependency.limit)
+	quirks, crowd := &j.stage.quirks, float64(j.stage.dependency.queue.length)
 	end := s.now + j.wait*(1+quirks.Crowding*crowd)
 	if quirks.Bunch > 0 {
 		end = math.Ceil(end/quirks.Bunch) * quirks.Bunch
