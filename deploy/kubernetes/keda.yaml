@@ -1,0 +1,20 @@
+# Scales a Deployment on the cores that its offered load needs. Use this or hpa.yaml, not both.
+apiVersion: keda.sh/v1alpha1
+kind: ScaledObject
+metadata:
+  name: thumbnails
+spec:
+  scaleTargetRef:
+    name: thumbnails
+  # The metric comes from the pods, so nothing could wake a Deployment scaled to zero.
+  minReplicaCount: 2
+  maxReplicaCount: 20
+  triggers:
+    - type: prometheus
+      metricType: AverageValue # replicas = query / threshold, rounded up
+      metadata:
+        serverAddress: http://prometheus.monitoring.svc:9090
+        query: sum(avg_over_time(tandem_cores_needed{job="thumbnails"}[1m]))
+        threshold: "1.4" # 70% of a pod with 2 cores
+        # No data means "not known yet". KEDA's default would read it as no load.
+        ignoreNullValues: "false"

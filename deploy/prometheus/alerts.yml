@@ -1,0 +1,64 @@
+# Needs recording.yml. docs/metrics.md says what to do about each alert.
+groups:
+  - name: tandem.alerts
+    rules:
+      # Longer than the 5m window, so that one short burst never pages.
+      - alert: TandemRefusingJobs
+        expr: pool:tandem_refusals_per_job:ratio_rate5m > 0.05
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: Pool {{ $labels.pool }} of {{ $labels.job }} refuses {{ $value | humanizePercentage }} of its jobs.
+
+      # For each replica, since the healthy ones would hide it in a sum.
+      - alert: TandemStalled
+        expr: |
+          (tandem_jobs_queued > 0 or sum without (stage) (tandem_stage_queued_visits) > 0)
+          and sum without (outcome) (rate(tandem_jobs_total{outcome!="canceled"}[5m])) == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Pool {{ $labels.pool }} on {{ $labels.instance }} has work waiting and finishes none.
+
+      - alert: TandemNeedsCores
+        expr: avg_over_time(pool:tandem_cores_needed_per_available:ratio[5m]) > 0.85
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Pool {{ $labels.pool }} of {{ $labels.job }} needs {{ $value | humanizePercentage }} of its cores.
+
+      # Near capacity with CPU to spare: the limit is a dependency, or a Max or Fixed size.
+      - alert: TandemStageAtLimit
+        expr: |
+          avg_over_time(pool:tandem_utilization:ratio[5m]) > 0.85
+          unless avg_over_time(pool:tandem_cores_needed_per_available:ratio[5m]) > 0.7
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Pool {{ $labels.pool }} of {{ $labels.job }} is at {{ $value | humanizePercentage }} of its capacity with CPU to spare.
+
+      - alert: TandemJobsFailing
+        expr: pool:tandem_failures_per_job:ratio_rate5m > 0.05
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: In pool {{ $labels.pool }} of {{ $labels.job }}, {{ $value | humanizePercentage }} of the jobs fail.
+
+      - alert: TandemJobsPanicking
+        expr: sum by (namespace, job, pool) (increase(tandem_jobs_total{outcome="panicked"}[10m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: A job panicked in pool {{ $labels.pool }} of {{ $labels.job }}.
+
+      - alert: TandemPolicyFailing
+        expr: sum by (namespace, job, pool) (increase(tandem_policy_failures_total[10m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The sizing policy of pool {{ $labels.pool }} of {{ $labels.job }} failed to give a plan.

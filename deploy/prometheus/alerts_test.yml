@@ -1,0 +1,114 @@
+# Each test has pools that must alert beside pools that must not, named for their state.
+rule_files: [recording.yml, alerts.yml]
+evaluation_interval: 1m
+group_eval_order: [tandem.recording, tandem.alerts]
+
+tests:
+  - name: lasting refusals alert, a burst or a shutdown does not
+    interval: 1m
+    input_series:
+      - {series: 'tandem_jobs_total{job="api",pool="overloaded",outcome="succeeded"}', values: 0+180x20}
+      - {series: 'tandem_refusals_total{job="api",pool="overloaded",reason="max_wait"}', values: 0+60x20}
+      - {series: 'tandem_jobs_total{job="api",pool="burst",outcome="succeeded"}', values: 0+180x20}
+      - {series: 'tandem_refusals_total{job="api",pool="burst",reason="max_wait"}', values: 0+0x8 9000+0x11}
+      - {series: 'tandem_jobs_total{job="api",pool="closing",outcome="succeeded"}', values: 0+180x20}
+      - {series: 'tandem_refusals_total{job="api",pool="closing",reason="closed"}', values: 0+600x20}
+    alert_rule_test:
+      - {alertname: TandemRefusingJobs, eval_time: 9m, exp_alerts: []}
+      - alertname: TandemRefusingJobs
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: api, pool: overloaded}
+            exp_annotations: {summary: Pool overloaded of api refuses 25% of its jobs.}
+
+  - name: a stuck replica alerts though its callers keep giving up
+    interval: 1m
+    input_series:
+      - {series: 'tandem_jobs_queued{instance="stuck",pool="p"}', values: 0+0x20}
+      - {series: 'tandem_stage_queued_visits{instance="stuck",pool="p",stage="db"}', values: 9+0x20}
+      - {series: 'tandem_jobs_total{instance="stuck",pool="p",outcome="succeeded"}', values: 50+0x20}
+      - {series: 'tandem_jobs_total{instance="stuck",pool="p",outcome="canceled"}', values: 0+60x20}
+      - {series: 'tandem_jobs_queued{instance="busy",pool="p"}', values: 9+0x20}
+      - {series: 'tandem_stage_queued_visits{instance="busy",pool="p",stage="db"}', values: 9+0x20}
+      - {series: 'tandem_jobs_total{instance="busy",pool="p",outcome="succeeded"}', values: 0+60x20}
+      - {series: 'tandem_jobs_queued{instance="idle",pool="p"}', values: 0+0x20}
+      - {series: 'tandem_stage_queued_visits{instance="idle",pool="p",stage="db"}', values: 0+0x20}
+      - {series: 'tandem_jobs_total{instance="idle",pool="p",outcome="succeeded"}', values: 50+0x20}
+    alert_rule_test:
+      - alertname: TandemStalled
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: stuck, pool: p}
+            exp_annotations: {summary: Pool p on stuck has work waiting and finishes none.}
+
+  - name: a pool without stages can stall too
+    interval: 1m
+    input_series:
+      - {series: 'tandem_jobs_queued{instance="stuck",pool="p"}', values: 9+0x20}
+      - {series: 'tandem_jobs_total{instance="stuck",pool="p",outcome="succeeded"}', values: 50+0x20}
+    alert_rule_test:
+      - alertname: TandemStalled
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: stuck, pool: p}
+            exp_annotations: {summary: Pool p on stuck has work waiting and finishes none.}
+
+  - name: a full CPU and a full dependency raise different alerts
+    interval: 1m
+    input_series:
+      - {series: 'tandem_offered_jobs_per_second{job="api",pool="cpu"}', values: 90+0x20}
+      - {series: 'tandem_capacity_jobs_per_second{job="api",pool="cpu"}', values: 100+0x20}
+      - {series: 'tandem_cores_needed{job="api",pool="cpu"}', values: 1.8+0x20}
+      - {series: 'tandem_cores_available{job="api",pool="cpu"}', values: 2+0x20}
+      - {series: 'tandem_offered_jobs_per_second{job="api",pool="dependency"}', values: 95+0x20}
+      - {series: 'tandem_capacity_jobs_per_second{job="api",pool="dependency"}', values: 100+0x20}
+      - {series: 'tandem_cores_needed{job="api",pool="dependency"}', values: 0.4+0x20}
+      - {series: 'tandem_cores_available{job="api",pool="dependency"}', values: 2+0x20}
+      - {series: 'tandem_offered_jobs_per_second{job="api",pool="calm"}', values: 50+0x20}
+      - {series: 'tandem_capacity_jobs_per_second{job="api",pool="calm"}', values: 100+0x20}
+      - {series: 'tandem_cores_needed{job="api",pool="calm"}', values: 1+0x20}
+      - {series: 'tandem_cores_available{job="api",pool="calm"}', values: 2+0x20}
+    alert_rule_test:
+      - alertname: TandemNeedsCores
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: api, pool: cpu}
+            exp_annotations: {summary: Pool cpu of api needs 90% of its cores.}
+      - alertname: TandemStageAtLimit
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: api, pool: dependency}
+            exp_annotations: {summary: Pool dependency of api is at 95% of its capacity with CPU to spare.}
+
+  - name: failures alert, cancellations do not
+    interval: 1m
+    input_series:
+      - {series: 'tandem_jobs_total{job="api",pool="failing",outcome="succeeded"}', values: 0+540x20}
+      - {series: 'tandem_jobs_total{job="api",pool="failing",outcome="failed"}', values: 0+60x20}
+      - {series: 'tandem_jobs_total{job="api",pool="impatient",outcome="failed"}', values: 0+1x20}
+      - {series: 'tandem_jobs_total{job="api",pool="impatient",outcome="canceled"}', values: 0+600x20}
+    alert_rule_test:
+      - alertname: TandemJobsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: api, pool: failing}
+            exp_annotations: {summary: "In pool failing of api, 10% of the jobs fail."}
+
+  - name: one panic or policy failure alerts at once, and clears
+    interval: 1m
+    input_series:
+      - {series: 'tandem_jobs_total{job="api",pool="p",outcome="panicked"}', values: 0+0x4 1+0x20}
+      - {series: 'tandem_policy_failures_total{job="api",pool="p"}', values: 0+0x4 1+0x20}
+    alert_rule_test:
+      - alertname: TandemJobsPanicking
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: api, pool: p}
+            exp_annotations: {summary: A job panicked in pool p of api.}
+      - alertname: TandemPolicyFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: api, pool: p}
+            exp_annotations: {summary: The sizing policy of pool p of api failed to give a plan.}
+      - {alertname: TandemJobsPanicking, eval_time: 20m, exp_alerts: []}
+      - {alertname: TandemPolicyFailing, eval_time: 20m, exp_alerts: []}
