@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -8,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/tandem-pool/tandem/model"
+	"github.com/tandem-pool/tandem/policy"
 )
 
 // Config describes one run.
@@ -20,12 +22,23 @@ type Config struct {
 	// They come on top of the network's own.
 	Script []float64
 
+	// Policy, if not nil, sets the sizes and the door in place of the network, whose
+	// Workers become each stage's Max. It needs a time slice, and is good for one run.
+	Policy policy.Policy
+	// Flow makes the jobs those of a pool's flow, which get their place at the door
+	// and a worker of the first stage at once. They must all start there.
+	Flow bool
+	// Unprobed hides each visit's CPU time from the estimator.
+	Unprobed bool
+
 	Seed uint64
 	// Duration is the length of the run, and Warmup the part at its start that
 	// the averages leave out.
 	Duration, Warmup float64
 	// Record keeps the fate of every job in Result.Jobs.
 	Record bool
+	// MomentSpacing is how often a control step is kept in Result.Trajectory. Zero is never.
+	MomentSpacing float64
 }
 
 // World is everything that may change during a run. Bursty arrivals are Poisson
@@ -37,6 +50,9 @@ type World struct {
 	// Procs is how many jobs hold a core at once under a time slice, like
 	// GOMAXPROCS. Zero is Cores rounded up.
 	Procs int
+	// SeenCores is what the process is told that it has, which is more than Cores
+	// beside a greedy neighbour. Zero is the truth.
+	SeenCores float64
 	// Overhead is the CPU that each job costs before it reaches the door, in no stage.
 	Overhead float64
 	// Shed makes the door refuse the jobs beyond InFlight in place of queueing them.
@@ -84,6 +100,8 @@ func (w *World) procs() int {
 	return int(math.Ceil(min(w.Cores, math.MaxInt32)))
 }
 
+func (w *World) seenCores() float64 { return cmp.Or(w.SeenCores, w.Cores) }
+
 func (w *World) rate() float64 {
 	total := 0.0
 	for _, stage := range w.Stages {
@@ -117,15 +135,24 @@ func (c *Config) validate() error {
 			return fmt.Errorf("change %d needs a time from 0 on and a function", i)
 		}
 	}
-	return c.World.validate()
+	if !sane(c.MomentSpacing) {
+		return fmt.Errorf("the MomentSpacing is %v, want 0 or more", c.MomentSpacing)
+	}
+	return c.validateWorld(&c.World)
 }
 
-func (w *World) validate() error {
+func (c *Config) validateWorld(w *World) error {
 	if err := w.Validate(); err != nil {
 		return err
 	}
-	if !sane(w.Deadline, w.Overhead, w.Think.Mean, w.Think.SCV) || min(w.Procs, w.Burners, w.Callers) < 0 {
-		return errors.New("each of Deadline, Overhead, Think, Procs, Burners and Callers must be finite and 0 or more")
+	if c.Policy != nil && (w.Slice == 0 || w.InFlight > 0 || w.Shed) {
+		return errors.New("a Policy needs a Slice, and the door to itself: no InFlight or Shed")
+	}
+	if c.Flow && w.rate() > w.Stages[0].Arrivals {
+		return errors.New("the jobs of a Flow must all arrive at the first stage")
+	}
+	if !sane(w.Deadline, w.Overhead, w.SeenCores, w.Think.Mean, w.Think.SCV) || min(w.Procs, w.Burners, w.Callers) < 0 {
+		return errors.New("each of Deadline, Overhead, SeenCores, Think, Procs, Burners and Callers must be finite and 0 or more")
 	}
 	for i, q := range w.Quirks {
 		if i < 0 || i >= len(w.Stages) {

@@ -46,9 +46,15 @@ func (c *cpu) elapse(seconds float64) {
 	c.used += each * float64(c.running)
 }
 
+// idle reports, to a running job, whether one that woke now would run at once.
+// With one core an empty run queue is the best sign there is.
+func (c *cpu) idle() bool {
+	return c.runnable.Len() == 0 && (c.running < c.procs || c.procs == 1)
+}
+
 // ready puts a job that holds no core at the back of the run queue.
 func (c *cpu) ready(j *job) {
-	c.runnable.push(j)
+	c.runnable.push(j, 0, 0)
 	c.dispatch()
 }
 
@@ -59,8 +65,8 @@ func (c *cpu) yield() {
 }
 
 func (c *cpu) dispatch() {
-	for c.running < c.procs && c.runnable.length > 0 {
-		j := c.runnable.pop()
+	for c.running < c.procs && c.runnable.Len() > 0 {
+		j := c.runnable.pop(0)
 		c.running++
 		j.sliceLeft = c.slice
 		c.burn(j)
@@ -77,6 +83,6 @@ func (c *cpu) burn(j *job) {
 
 // preempt sends a running job to the back of the run queue.
 func (c *cpu) preempt(j *job) {
-	c.runnable.push(j)
+	c.runnable.push(j, 0, 0)
 	c.yield()
 }

@@ -1,6 +1,7 @@
 // Package sim is a seeded discrete-event simulation of jobs that visit stages on
 // shared cores. It checks the formulas of package model against a run of the
-// same network.
+// same network, and it runs the pool's own estimator, policy and admission
+// against simulated traffic.
 //
 // A job behaves like a goroutine. A visit takes a worker, computes, waits, and
 // gives the worker back. With a time slice there is one first-come run queue,
@@ -11,4 +12,11 @@
 //
 // Times are in seconds. Each job draws from a stream of its own, so one seed
 // offers the same jobs at the same times whatever the sizes are.
+//
+// The closed-loop tests take flags, to follow one run and to sweep many:
+//
+//	go test ./internal/sim -v -run 'Knee/constant' -seed 7 -trace 100ms
+//	go test ./internal/sim -run 'Scenario|Scale|Limiter' -seeds 20
+//
+// They and the other long runs are left out of builds with the race detector.
 package sim

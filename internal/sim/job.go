@@ -1,13 +1,20 @@
 package sim
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/tandem-pool/tandem/estimator"
+	"github.com/tandem-pool/tandem/internal/admission"
+)
 
 // A step is what a job does next, once it has a core and no work left.
 type step uint8
 
 const (
 	arriving   step = iota // ask at the door
-	admitted               // ask for a worker at its first stage
+	woken                  // it was admitted from the door's queue
+	admitted               // go to its first stage
 	granted                // begin the visit for which it holds a worker
 	computing              // the visit's CPU is spent: wait
 	returning              // the wait is over: end the visit
@@ -20,10 +27,10 @@ type job struct {
 	source rand.PCG
 	random *rand.Rand
 
-	burst, wake, expiry timer
+	burst, wake, expiry, patience timer
 
-	line          *line
-	ahead, behind *job
+	line   *line // that it stands in, if any
+	ticket admission.Ticket[*job]
 
 	progress
 }
@@ -32,11 +39,16 @@ type job struct {
 type progress struct {
 	step      step
 	stage     *stage
-	arrival   float64
+	last      int     // the index of the stage that it last began to visit
 	work      float64 // CPU seconds to go, after the present burst
 	sliceLeft float64
 	wait      float64 // of the present visit
+	watch     stopwatch
+
+	arrival, admitted, started float64
+
 	outcome   Outcome // as it stands so far
+	cutShort  bool    // its deadline has kept it from some of its work
 	delayed   bool
 	hasCaller bool
 	record    int // index in simulation.records
@@ -52,8 +64,10 @@ func (s *simulation) newJob(first step) *job {
 		j.burst.fire = func() { s.resume(j) }
 		j.wake.fire = func() { s.endWait(j) }
 		j.expiry.fire = func() { s.expire(j) }
+		j.patience.fire = func() { s.turnAway(j, Refused) }
+		j.ticket.Value = j
 	}
-	j.progress = progress{step: first, arrival: s.now, outcome: Done}
+	j.progress = progress{step: first, last: estimator.Door, arrival: s.now, outcome: Done}
 	return j
 }
 
@@ -82,8 +96,11 @@ func (s *simulation) resume(j *job) {
 	switch j.step {
 	case arriving:
 		s.knock(j)
+	case woken:
+		j.admitted = s.now
+		s.start(j)
 	case admitted:
-		s.enter(j)
+		s.start(j)
 	case granted:
 		s.beginVisit(j)
 	case computing:
@@ -108,9 +125,10 @@ func (s *simulation) compute(j *job) {
 }
 
 // block takes a job off its core and into a queue.
-func (s *simulation) block(j *job, queue *line) {
+func (s *simulation) block(j *job, queue *line, budget time.Duration) {
 	j.delayed = true
-	queue.push(j)
+	queue.push(j, s.clock(), budget)
+	s.control.hurry()
 	s.cpu.yield()
 }
 
@@ -125,46 +143,27 @@ func (s *simulation) expire(j *job) {
 	j.outcome = Late
 	switch st := j.stage; {
 	case j.wake.slot != 0 && st.quirks.Servers == 0:
+		j.cutShort = true
 		s.agenda.cancel(&j.wake)
 		s.endWait(j)
 	case j.line == &st.dependency.queue:
-		j.line.remove(j)
+		j.cutShort = true
+		j.leaveLine()
 		s.unblock(j, returning)
 	case j.line == &st.workers.queue:
+		j.cutShort = true
 		st.account(s.now)
-		j.line.remove(j)
+		j.leaveLine()
 		s.unblock(j, quitting)
 	case j.line == &s.door.queue:
-		j.line.remove(j)
-		s.unblock(j, unadmitted)
+		s.turnAway(j, Late)
 	}
 }
 
-func (s *simulation) knock(j *job) {
-	switch {
-	case j.outcome != Done:
-		s.finish(j)
-	case s.door.take():
-		s.enter(j)
-	case s.world.Shed:
-		j.outcome = Refused
-		s.finish(j)
-	default:
-		s.block(j, &s.door.queue)
-	}
-}
-
-func (s *simulation) admitQueued() {
-	for j := s.door.grant(); j != nil; j = s.door.grant() {
-		s.unblock(j, admitted)
-	}
-}
-
-// leave ends a job that was admitted.
-func (s *simulation) leave(j *job) {
-	s.door.busy--
-	s.admitQueued()
-	s.finish(j)
+// givesUp is a job's look at its deadline before more work.
+func (j *job) givesUp() bool {
+	j.cutShort = j.outcome == Late
+	return j.outcome != Done
 }
 
 func (s *simulation) finish(j *job) {

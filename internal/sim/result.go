@@ -34,6 +34,8 @@ type Result struct {
 	Stages    []StageResult
 	// Jobs is in order of arrival and includes the warm-up. See [Config.Record].
 	Jobs []Job
+	// Trajectory is the course of control. See [Config.MomentSpacing].
+	Trajectory []Moment
 
 	responses histogram
 }
@@ -79,7 +81,7 @@ type stageTally struct {
 
 // account brings the tally up to now. It comes before any change in who is at the stage.
 func (st *stage) account(now float64) {
-	t, busy, queued := &st.tally, st.workers.busy, st.workers.queue.length
+	t, busy, queued := &st.tally, st.workers.busy, st.workers.queue.Len()
 	elapsed := now - t.asOf
 	t.asOf = now
 	t.busy += elapsed * float64(busy)
@@ -105,6 +107,9 @@ func (s *simulation) result() *Result {
 		CoresUsed:        (s.cpu.used - t.cpuBefore) / span,
 		Jobs:             s.records,
 		responses:        t.responses,
+	}
+	if s.control != nil {
+		r.Trajectory = s.control.trajectory
 	}
 	for _, st := range s.stages {
 		st.account(s.now)

@@ -24,8 +24,8 @@ func Steady(n model.Network, jobs int, seed uint64) (*Result, error) {
 	if world.rate() == 0 {
 		return nil, fmt.Errorf("sim: %d jobs never arrive at a rate of 0", jobs)
 	}
-	duration := float64(jobs) / world.rate() / (1 - warmupShare)
-	return Run(Config{World: world, Seed: seed, Duration: duration, Warmup: warmupShare * duration})
+	length := float64(jobs) / world.rate() / (1 - warmupShare)
+	return Run(Config{World: world, Seed: seed, Duration: length, Warmup: warmupShare * length})
 }
 
 // Run simulates c. The same Config always gives the same Result.
@@ -52,6 +52,7 @@ type simulation struct {
 	stages  []*stage
 	sources sources
 	spare   []*job
+	control *controller
 
 	tally   tally
 	records []Job
@@ -60,7 +61,10 @@ type simulation struct {
 func newSimulation(c Config) *simulation {
 	s := &simulation{config: c, world: c.clone()}
 	for i := range c.Stages {
-		s.stages = append(s.stages, &stage{index: i})
+		s.stages = append(s.stages, &stage{index: i, workers: gate{limit: 1}})
+	}
+	if c.Policy != nil {
+		s.control, s.door.limit = newController(s), 1 // Until the first job brings the first plan.
 	}
 	s.at(c.Warmup, s.resetTallies)
 	for _, change := range c.Changes {
@@ -109,7 +113,7 @@ func (s *simulation) change(c Change) {
 	c.Apply(&s.world)
 	if len(s.world.Stages) != len(s.stages) {
 		s.err = fmt.Errorf("a change left %d stages of %d", len(s.world.Stages), len(s.stages))
-	} else if s.err = s.world.validate(); s.err == nil {
+	} else if s.err = s.config.validateWorld(&s.world); s.err == nil {
 		s.configure()
 	}
 }
@@ -120,12 +124,13 @@ func (s *simulation) configure() {
 	for _, st := range s.stages {
 		st.configure(&s.world)
 		s.serveCalls(st)
-		s.resize(st, s.world.Stages[st.index].Workers)
 	}
-	s.door.limit = model.Unlimited
-	if s.world.InFlight > 0 {
-		s.door.limit = s.world.InFlight
+	if s.control == nil {
+		for i, st := range s.stages {
+			s.resize(st, s.world.Stages[i].Workers)
+		}
+		s.door.limit = orNoLimit(s.world.InFlight)
+		s.admitQueued()
 	}
-	s.admitQueued()
 	s.configureSources()
 }

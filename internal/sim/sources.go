@@ -9,6 +9,7 @@ import (
 const (
 	arrivalStream = iota
 	callerStream
+	samplingStream
 )
 
 // burnerBurst is how often, in CPU seconds, a burner looks whether it should stop.

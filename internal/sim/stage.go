@@ -1,35 +1,16 @@
 package sim
 
-import "math"
+import (
+	"math"
 
-// A gate lets a limited number of jobs in, and queues the rest in order.
-type gate struct {
-	limit, busy int
-	queue       line
-}
-
-// take claims a place if one is free. Whoever frees a place or raises the limit
-// calls grant, so no place is free while a job queues.
-func (g *gate) take() bool {
-	if g.busy >= g.limit {
-		return false
-	}
-	g.busy++
-	return true
-}
-
-// grant gives a free place to the first job in the queue, or returns nil.
-func (g *gate) grant() *job {
-	if g.queue.length == 0 || !g.take() {
-		return nil
-	}
-	return g.queue.pop()
-}
+	"github.com/tandem-pool/tandem/model"
+)
 
 type stage struct {
 	index      int
 	quirks     Quirks // with both distributions filled in
 	next       choice
+	most       int // workers that a policy may give it; 0 is any number
 	workers    gate
 	dependency gate
 	tally      stageTally
@@ -43,9 +24,9 @@ func (st *stage) configure(w *World) {
 	if st.quirks.Wait == nil {
 		st.quirks.Wait = fit(w.Stages[st.index].Wait)
 	}
-	st.dependency.limit = math.MaxInt
-	if st.quirks.Servers > 0 {
-		st.dependency.limit = st.quirks.Servers
+	st.dependency.limit = orNoLimit(st.quirks.Servers)
+	if st.most = w.Stages[st.index].Workers; st.most == model.Unlimited {
+		st.most = 0
 	}
 	switch {
 	case w.Routing != nil:
@@ -65,14 +46,21 @@ func (s *simulation) resize(st *stage, workers int) {
 }
 
 func (s *simulation) grantWorkers(st *stage) {
-	for j := st.workers.grant(); j != nil; j = st.workers.grant() {
+	for j := st.workers.grant(s.clock()); j != nil; j = st.workers.grant(s.clock()) {
 		s.unblock(j, granted)
 	}
 }
 
+func (s *simulation) release(st *stage) {
+	st.account(s.now)
+	st.workers.busy--
+	s.grantWorkers(st)
+	s.admitQueued() // The next job of a flow may have lacked only this worker.
+}
+
 // enter asks for a worker of the job's stage.
 func (s *simulation) enter(j *job) {
-	if j.outcome != Done {
+	if j.givesUp() {
 		s.leave(j)
 		return
 	}
@@ -80,15 +68,19 @@ func (s *simulation) enter(j *job) {
 	if j.stage.workers.take() {
 		s.beginVisit(j)
 	} else {
-		s.block(j, &j.stage.workers.queue)
+		s.block(j, &j.stage.workers.queue, s.budget(j))
 	}
 }
 
 func (s *simulation) beginVisit(j *job) {
-	j.step = computing
-	if j.outcome == Done {
-		j.work = j.stage.quirks.CPU(j.random)
+	if j.givesUp() {
+		s.release(j.stage)
+		s.leave(j)
+		return
 	}
+	j.step, j.work = computing, j.stage.quirks.CPU(j.random)
+	s.control.visitBegins(j)
+	j.last = j.stage.index
 	s.compute(j)
 }
 
@@ -97,22 +89,22 @@ func (s *simulation) beginWait(j *job) {
 	if j.outcome == Done && st.quirks.Failures > 0 && j.random.Float64() < st.quirks.Failures {
 		j.outcome = Failed
 	}
-	j.wait = st.quirks.Wait(j.random)
-	if j.outcome != Done || j.wait == 0 {
+	if j.wait = st.quirks.Wait(j.random); j.wait == 0 || j.givesUp() {
+		j.wait = 0
 		s.endVisit(j)
 		return
 	}
 	if st.dependency.take() {
 		s.serve(j)
 	} else {
-		st.dependency.queue.push(j)
+		st.dependency.queue.push(j, 0, 0)
 	}
 	s.cpu.yield()
 }
 
 // serve starts the clock on a call that the dependency has taken up.
 func (s *simulation) serve(j *job) {
-	quirks, crowd := &j.stage.quirks, float64(j.stage.dependency.queue.length)
+	quirks, crowd := &j.stage.quirks, float64(j.stage.dependency.queue.Len())
 	end := s.now + j.wait*(1+quirks.Crowding*crowd)
 	if quirks.Bunch > 0 {
 		end = math.Ceil(end/quirks.Bunch) * quirks.Bunch
@@ -121,7 +113,7 @@ func (s *simulation) serve(j *job) {
 }
 
 func (s *simulation) serveCalls(st *stage) {
-	for j := st.dependency.grant(); j != nil; j = st.dependency.grant() {
+	for j := st.dependency.grant(s.clock()); j != nil; j = st.dependency.grant(s.clock()) {
 		s.serve(j)
 	}
 }
@@ -134,10 +126,9 @@ func (s *simulation) endWait(j *job) {
 
 func (s *simulation) endVisit(j *job) {
 	st := j.stage
-	st.account(s.now)
+	s.control.visitEnds(j)
 	st.tally.visits++
-	st.workers.busy--
-	s.grantWorkers(st)
+	s.release(st)
 	if next := st.next.pick(j.random); next == exit {
 		s.leave(j)
 	} else {
