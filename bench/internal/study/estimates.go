@@ -1,0 +1,86 @@
+package study
+
+import (
+	"slices"
+
+	"github.com/tandem-pool/tandem/bench/internal/scenario"
+)
+
+const (
+	demandTolerance     = 0.15
+	waitToleranceFloor  = 1 // ms
+	capacityTolerance   = 0.10
+	saturationTolerance = 0.05
+)
+
+// A mix is a service with known demands. Its second stage waits 10 ms.
+type mix struct {
+	stages  []string
+	demands []scenario.Demand
+	// phase is the time at saturation on each side of the step, in lengths.
+	// It is longer where few jobs end in a second.
+	phase float64
+}
+
+var (
+	heavy = mix{
+		[]string{"parse", "fetch", "store", "render"},
+		[]scenario.Demand{scenario.Visiting(0.2, 0), scenario.Visiting(2, 10), scenario.Visiting(0.5, 100), scenario.Visiting(30, 0)},
+		1.5,
+	}
+	light = mix{
+		[]string{"parse", "fetch", "render"},
+		[]scenario.Demand{scenario.Visiting(0.2, 0), scenario.Visiting(0.3, 10), scenario.Visiting(1, 0)},
+		0.8,
+	}
+)
+
+// estimates reads a new pool's snapshot after two lengths, ten seconds as standard.
+func (m mix) estimates(l Lab) ([]Finding, error) {
+	var findings []Finding
+	for _, load := range []float64{0.4, 0.9} {
+		s := l.steady(m.stages...).Add(l.lengths(2), load, m.demands)
+		p := l.newPool(s)
+		l.offer(p, s.Jobs(0), 0)
+		snapshot := p.Snapshot()
+		p.Close()
+
+		add := func(stage, quantity string, known bool, truth, got, tolerance float64) {
+			finding := Finding{Case: stage, Load: load, Quantity: quantity, Truth: truth, Got: got, Tolerance: tolerance}
+			if !known {
+				finding.Note = "the pool knows too little"
+			}
+			findings = append(findings, finding)
+		}
+		for i, stage := range snapshot.Stages {
+			cpu, wait := milliseconds(m.demands[i].CPU), milliseconds(m.demands[i].Wait)
+			add(stage.Name, "CPU, ms", stage.Known, cpu, milliseconds(stage.CPU), demandTolerance*cpu)
+			add(stage.Name, "wait, ms", stage.Known, wait, milliseconds(stage.Wait), max(demandTolerance*wait, waitToleranceFloor))
+		}
+		capacity := s.Capacity(m.demands)
+		add("pool", "capacity, jobs/s", snapshot.Known, capacity, snapshot.Capacity, capacityTolerance*capacity)
+	}
+	return findings, nil
+}
+
+// saturation measures throughput from 0.4 lengths, two seconds as standard,
+// after the start and after the step.
+func (m mix) saturation(l Lab) ([]Finding, error) {
+	const load, growth = 1.5, 10
+	slower := slices.Clone(m.demands)
+	slower[1].Wait *= growth
+	phase, settle := l.lengths(m.phase), l.lengths(0.4)
+	s := l.steady(m.stages...).Add(phase, load, m.demands).Add(phase, load, slower)
+
+	p := l.newPool(s)
+	defer p.Close()
+	jobs := s.Jobs(0)
+	outcomes := l.offer(p, jobs, s.Length())
+	finding := func(name string, share float64) Finding {
+		return Finding{Case: name, Load: load, Quantity: ShareOfCapacity, Truth: 1, Got: share, Tolerance: saturationTolerance}
+	}
+	return []Finding{
+		finding("saturated", l.usefulShare(jobs, outcomes, settle, phase)),
+		finding("wait grown tenfold", l.usefulShare(jobs, outcomes, phase+settle, 2*phase)),
+	}, nil
+}

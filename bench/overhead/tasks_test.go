@@ -1,0 +1,76 @@
+package overhead
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/tandem-pool/tandem/bench/internal/burn"
+	"github.com/tandem-pool/tandem/pool"
+)
+
+// BenchmarkRealTasks reports the share of throughput that the whole library
+// takes from tasks of 100 µs. The target is under 2%.
+//
+// That is less than a machine drifts between two benchmarks, so each round
+// runs the tasks bare and then in the pool, and the median round counts.
+func BenchmarkRealTasks(b *testing.B) {
+	task, ctx, cores := burn.Calibrate().Task(100*time.Microsecond), context.Background(), runtime.GOMAXPROCS(0)
+	jobs := 300 * cores // of three tasks each: 90 ms a round
+	step := func(_ context.Context, item int) (int, error) {
+		task()
+		return item, nil
+	}
+	compare := func(b *testing.B, pooled func()) {
+		var lost []float64
+		for b.Loop() {
+			start := time.Now()
+			share(b, cores, jobs*stages, func() error { task(); return nil })
+			bare := time.Since(start)
+			pooled()
+			lost = append(lost, 1-float64(bare)/float64(time.Since(start)-bare))
+		}
+		slices.Sort(lost)
+		b.ReportMetric(100*lost[len(lost)/2], "%-lost")
+		b.ReportMetric(0, "ns/op")
+	}
+
+	b.Run("Do", func(b *testing.B) {
+		p := pool.New("do")
+		defer p.Close()
+		flow := chain(p, stages, step)
+		compare(b, func() {
+			share(b, max(callers, cores), jobs, func() error {
+				_, err := flow.Do(ctx, 1)
+				return err
+			})
+		})
+	})
+	b.Run("Go", func(b *testing.B) {
+		p := pool.New("go")
+		defer p.Close()
+		stage := p.Stage("only")
+		var pending sync.WaitGroup
+		run := func(context.Context) error {
+			task()
+			pending.Done()
+			return nil
+		}
+		compare(b, func() {
+			pending.Add(jobs * stages)
+			for range jobs * stages {
+				check(b, stage.Go(ctx, run))
+			}
+			pending.Wait()
+		})
+	})
+	b.Run("Map", func(b *testing.B) {
+		p := pool.New("map")
+		defer p.Close()
+		flow := chain(p, stages, step)
+		compare(b, func() { drainInOrder(b, flow.Map(ctx, upTo(jobs)), jobs) })
+	})
+}
