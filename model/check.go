@@ -7,13 +7,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-func invalid(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, args...))
+func wrap(kind error, format string, args ...any) error {
+	return fmt.Errorf("%w: %s", kind, fmt.Sprintf(format, args...))
 }
 
-func unstable(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrUnstable, fmt.Sprintf(format, args...))
-}
+func invalid(format string, args ...any) error  { return wrap(ErrInvalid, format, args...) }
+func unstable(format string, args ...any) error { return wrap(ErrUnstable, format, args...) }
 
 func firstError(errs ...error) error { return cmp.Or(errs...) }
 
@@ -72,33 +71,4 @@ func checkRouting(routing [][]float64, size int, label func(int) string) error {
 		}
 	}
 	return nil
-}
-
-// canLeave reports for each row whether some path from it leads out of the network.
-func canLeave(routing [][]float64) []bool {
-	return closure(len(routing),
-		func(i int) bool { return floats.Sum(routing[i]) < 1-rowTolerance },
-		func(from, to int) bool { return routing[to][from] > 0 })
-}
-
-// closure marks the seeds and all that can be reached from them along links.
-func closure(size int, seed func(int) bool, link func(from, to int) bool) []bool {
-	marked := make([]bool, size)
-	var pending []int
-	for i := range marked {
-		if marked[i] = seed(i); marked[i] {
-			pending = append(pending, i)
-		}
-	}
-	for len(pending) > 0 {
-		from := pending[0]
-		pending = pending[1:]
-		for to := range marked {
-			if !marked[to] && link(from, to) {
-				marked[to] = true
-				pending = append(pending, to)
-			}
-		}
-	}
-	return marked
 }

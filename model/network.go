@@ -13,8 +13,8 @@ const Unlimited = math.MaxInt
 // GoSlice is the time, in seconds, after which the Go runtime preempts a goroutine.
 const GoSlice = 0.010
 
-// MaxStages is the most stages, queues or classes that a model may have.
-const MaxStages = 1000
+// MaxStages is the most stages, centers, queues or classes that a model may have.
+const MaxStages = 256
 
 // Every error of this package wraps one of these.
 var (
@@ -22,6 +22,8 @@ var (
 	ErrInvalid = errors.New("model: invalid input")
 	// ErrUnstable reports a load under which a queue grows without end.
 	ErrUnstable = errors.New("model: no steady state")
+	// ErrUnreachable reports a Goal that no rate, or no number of cores, meets.
+	ErrUnreachable = errors.New("model: goal out of reach")
 )
 
 // Demand describes a random duration.
@@ -33,8 +35,9 @@ type Demand struct {
 	SCV float64
 }
 
-func (d Demand) variance() float64     { return d.Mean * d.Mean * d.SCV }
-func (d Demand) secondMoment() float64 { return d.Mean * d.Mean * (1 + d.SCV) }
+func (d Demand) times(factor float64) Demand { return Demand{d.Mean * factor, d.SCV} }
+func (d Demand) variance() float64           { return d.Mean * d.Mean * d.SCV }
+func (d Demand) secondMoment() float64       { return d.Mean * d.Mean * (1 + d.SCV) }
 
 // Stage is a first-come queue in front of a number of workers.
 // A visit holds one worker for its CPU demand and then for its wait.
@@ -66,7 +69,7 @@ type Network struct {
 	// Zero is ideal sharing; goroutines have GoSlice.
 	Slice float64
 	// Burstiness is the index of dispersion of the arrivals: the variance of their
-	// count in a window over its mean. Both 0 and 1 mean Poisson.
+	// count in a window over its mean. Anything up to 1 means Poisson.
 	Burstiness float64
 	// InFlight limits the jobs inside the network; the rest queue at its door. Zero is no limit.
 	InFlight int
@@ -145,20 +148,7 @@ func (n Network) entryShares() []float64 {
 	return shares
 }
 
-// routing is Routing with the tandem written out.
-func (n Network) routing() [][]float64 {
-	if n.Routing != nil {
-		return n.Routing
-	}
-	rows := make([][]float64, len(n.Stages))
-	for i := range rows {
-		rows[i] = make([]float64, len(rows))
-		if i+1 < len(rows) {
-			rows[i][i+1] = 1
-		}
-	}
-	return rows
-}
+func (n Network) routing() [][]float64 { return routingOrTandem(n.Routing, len(n.Stages)) }
 
 func (n Network) label(i int) string { return label("stage", i, n.Stages[i].Name) }
 

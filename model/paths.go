@@ -26,9 +26,7 @@ func newPaths(routing [][]float64) (paths, error) {
 	for i := range expected {
 		expected[i] = system.RawRowView(i)
 		// Rounding must not make a stage that is out of reach look visited.
-		reached := closure(size,
-			func(j int) bool { return j == i },
-			func(from, to int) bool { return routing[from][to] > 0 })
+		reached := closure(size, func(j int) bool { return j == i }, linkedBy(routing))
 		for j, visits := range expected[i] {
 			if !reached[j] || visits < 0 {
 				expected[i][j] = 0

@@ -1,49 +1,78 @@
 package model
 
-import "math"
-
 // Prediction is the steady state of a Network.
 type Prediction struct {
 	// Mean is the mean response time in seconds, from arrival to departure.
 	Mean float64
-	// Capacity is the highest rate with a steady state, in jobs a second.
+	// Capacity is the rate, in jobs a second, from which on there is no steady state.
+	// It is +Inf for a network that uses no CPU and limits nothing.
 	Capacity float64
 	// Utilization is the rate of arrivals over Capacity.
 	Utilization float64
 	// DelayProbability is the chance that a job queues for a worker or at the door.
 	DelayProbability float64
-	// Bottleneck is the index of the stage whose workers are the busiest.
+	// Bottleneck is the index of the stage whose workers are the busiest, if they are
+	// busier than the cores, and otherwise of the stage that uses the most CPU.
 	Bottleneck int
 
-	floor float64
+	response mixture
 }
 
-// Quantile is the response time, in seconds, that the share q of the jobs stay within.
+// Quantile is the response time, in seconds, that the share q of the jobs stay within:
+// 0.99 gives the p99. A q outside [0, 1] counts as the nearer end.
 func (p Prediction) Quantile(q float64) float64 {
-	return p.floor - (p.Mean-p.floor)*math.Log1p(-q)
+	return quantile(q, p.Mean, p.response.exceeds)
 }
 
-// Predict returns the steady state of n, or ErrUnstable if it has none.
+// Predict returns the steady state of n, or ErrUnstable if it has none. It is the one method
+// that allows for everything a Network can say. It takes at most 4096 cores.
 func (n Network) Predict() (Prediction, error) {
-	visits, err := n.Visits()
+	w, err := n.predictable()
 	if err != nil {
 		return Prediction{}, err
 	}
-	var p Prediction
-	var work, wait, narrowest float64
-	for i, stage := range n.Stages {
-		work += visits[i] * stage.CPU.Mean
-		wait += visits[i] * stage.Wait.Mean
-		if hold := visits[i] * (stage.CPU.Mean + stage.Wait.Mean) / stage.workers(); hold > narrowest {
-			narrowest, p.Bottleneck = hold, i
+	return w.predict(n.rate())
+}
+
+func (w workload) predict(rate float64) (Prediction, error) {
+	capacity, err := w.capacityAbove(rate)
+	if err != nil {
+		return Prediction{}, err
+	}
+	c := w.congestion(rate)
+	return Prediction{
+		Mean:             w.meanResponse(c),
+		Capacity:         capacity,
+		Utilization:      rate / capacity,
+		DelayProbability: w.delayProbability(c),
+		Bottleneck:       w.bottleneck(c),
+		response:         w.response(c),
+	}, nil
+}
+
+// capacityAbove is the capacity, or an error if the rate reaches it.
+func (w workload) capacityAbove(rate float64) (float64, error) {
+	capacity, cause := w.capacity()
+	if rate >= fullLoad*capacity {
+		return 0, unstable("%.6g jobs a second arrive, and %s can pass %.6g", rate, cause, capacity)
+	}
+	return capacity, nil
+}
+
+func (w workload) bottleneck(c congestion) int {
+	heaviest, most := 0, 0.0
+	busiest, highest := -1, w.cpu/w.Cores
+	for i, stage := range w.Stages {
+		if work := w.visits[i] * stage.CPU.Mean; work > most {
+			heaviest, most = i, work
+		}
+		held := w.visits[i] * (stage.CPU.Mean*(1+c.slowdown) + stage.Wait.Mean)
+		if busy := held / stage.workers(); busy > highest {
+			busiest, highest = i, busy
 		}
 	}
-	p.Capacity = 1 / max(narrowest, work/n.Cores)
-	p.Utilization = n.rate() / p.Capacity
-	if p.Utilization >= 1 {
-		return Prediction{}, unstable("the load is %.3g times the capacity", p.Utilization)
+	if busiest < 0 {
+		return heaviest
 	}
-	p.floor = wait
-	p.Mean = wait + work/(1-math.Pow(p.Utilization, max(1, n.Cores)))
-	return p, nil
+	return busiest
 }

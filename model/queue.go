@@ -1,0 +1,90 @@
+package model
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// queue turns a backlog, which takes demands for exponential and arrivals for Poisson,
+// into the delay of one visit.
+func (w workload) queue(l limit, b backlog, rate float64) delay {
+	if b.full == 0 {
+		return delay{tail: 1}
+	}
+	v := w.variability(l, b)
+	parallel := max(1, float64(l.places)*(l.cpu+l.wait)/(l.cpu*b.stretch+l.wait))
+	factor := damp(v.inside, newSharing(parallel*b.utilization, parallel)) + v.outside
+	clumping := 1 + ratio(w.extraArrivals()*v.bursts*w.burstLeft(l, b), factor)
+	full := underBursts(b.full, b.utilization, clumping)
+	spareFlow := rate * l.visits * (1 - b.utilization) / b.utilization
+	return delay{
+		probability: full,
+		mean:        ratio(full*factor*clumping, spareFlow),
+		tail:        tailFor(factor, b.utilization),
+		coupling:    b.cpuBound,
+	}
+}
+
+// variability says how many times longer than in its chain a queue is, in parts.
+type variability struct {
+	// inside comes from the demands within the limit: (1+SCV)/2 for a stage on its own.
+	// outside comes from the CPU demands of the other stages.
+	inside, outside float64
+	// bursts is added for each job that comes ahead in the same burst.
+	bursts float64
+}
+
+// variability treats the queue as the workload of a single server. While the limit is full,
+// every demand holds that queue up by a known number of visits: a demand inside by keeping
+// a place, and any CPU demand by keeping a core. On one core without waits these amounts are
+// the work itself, and in heavy traffic the result is the paper's m/τ.
+func (w workload) variability(l limit, b backlog) variability {
+	perHeldSecond := (1 - b.cpuBound) * l.visits / (l.cpu*b.stretch + l.wait)
+	perCPUSecond := ratio(b.cpuBound*l.visits, l.cpu)
+	means, variances := make([]float64, len(w.Stages)), make([]float64, len(w.Stages))
+	for i, stage := range w.Stages {
+		cpu, wait := stage.CPU.times(perCPUSecond), Demand{}
+		if l.covers(i) {
+			cpu, wait = stage.CPU.times(perCPUSecond+perHeldSecond*b.stretch), stage.Wait.times(perHeldSecond)
+		}
+		means[i], variances[i] = cpu.Mean+wait.Mean, cpu.variance()+wait.variance()
+	}
+	ahead := w.routes.ahead(means)
+	queued := floats.Dot(w.entry, ahead)
+	if l.stage != door {
+		queued = ahead[l.stage]
+	}
+
+	// A short queue is over before the other stages have had their full effect on it.
+	reach := math.Sqrt(b.utilization)
+	var inside, outside, wholeJob float64
+	for i, mean := range means {
+		residual := w.visits[i] * ((variances[i]-mean*mean)/2 + mean*ahead[i])
+		if l.covers(i) {
+			inside, wholeJob = inside+residual, wholeJob+w.visits[i]*mean
+		} else {
+			outside, wholeJob = outside+residual*b.utilization*reach, wholeJob+w.visits[i]*mean*reach
+		}
+	}
+	unit := l.visits * queued
+	return variability{ratio(inside, unit), ratio(outside, unit), ratio(wholeJob*wholeJob, unit)}
+}
+
+// burstLeft is the share of a burst that still arrives together at a limit. The stages before
+// it spread the burst, which counts for less the longer the limit takes to work one off.
+func (w workload) burstLeft(l limit, b backlog) float64 {
+	if l.stage == door || w.extraArrivals() == 0 {
+		return 1
+	}
+	const spreading, leastHolds = 2, 1.0 / 3 // chosen against the simulator
+	before := 0.0
+	for i, stage := range w.Stages {
+		if i != l.stage {
+			before += w.visits[i] * w.routes.expected[i][l.stage] * stage.hold(b.stretch)
+		}
+	}
+	holds := leastHolds + w.Burstiness/(float64(l.places)*math.Sqrt(1-b.utilization))
+	workOff := holds * (l.cpu*b.stretch + l.wait)
+	return workOff / (workOff + spreading*before)
+}
