@@ -1,0 +1,127 @@
+package estimator
+
+import "math"
+
+const (
+	// loadMemory, in seconds, smooths CPU use and the run queue over a few
+	// windows: the process clock lags by a scheduler tick.
+	loadMemory = 0.02
+	// fullCPU is the use beyond which the CPU has no room.
+	fullCPU = 0.88
+	// A job causes CPU time outside its stages, in garbage collection and
+	// net/http for example. Up to this part of its stages' time plus this many
+	// seconds is put down to the job, and the rest to other goroutines.
+	overheadShare   = 0.25
+	overheadSeconds = 150e-6
+)
+
+// processor estimates the state of the CPU and what a job costs of it.
+type processor struct {
+	used     float64 // cores, by the whole process
+	runnable float64
+	// granted is the part of its cores that the process gets when it asks for
+	// all of them. A neighbouring process makes it less than 1.
+	granted    float64
+	background float64 // cores used outside any pool
+
+	block   struct{ seconds, used, own, jobs, backlogged float64 }
+	jobCost tracker // the process's CPU time a job, by blocks
+}
+
+func (p *processor) observe(w *Window, runnable float64) {
+	seconds, used := w.Length.Seconds(), w.CPU.Used.Seconds()
+	p.used = approach(p.used, used/seconds, seconds, loadMemory)
+	p.runnable = approach(p.runnable, runnable, seconds, loadMemory)
+	p.jobCost.age(seconds)
+
+	b := &p.block
+	b.seconds += seconds
+	b.used += used
+	b.own += max(0, used-w.CPU.Others*seconds)
+	b.jobs += float64(w.Finished)
+	if runnable >= 2 && w.CPU.Runnable > 0 {
+		b.backlogged += seconds
+	}
+	// A block is long enough that work in progress at its ends matters little.
+	const blockSeconds, blockJobs, longestBlock = 0.025, 12, 2.0
+	if b.seconds < blockSeconds || b.jobs < blockJobs && b.seconds < longestBlock {
+		return
+	}
+	if b.jobs > 0 && !w.CPU.Unmetered {
+		p.jobCost.observe(b.own/b.jobs, 0)
+	}
+	// What the process got while goroutines stood waiting is what there is.
+	const grantMemory, doubtMemory = 0.5, 10.0
+	got := min(1, b.used/b.seconds/w.CPU.Cores)
+	switch {
+	case w.CPU.Unmetered:
+	case b.backlogged > 0.9*b.seconds || got > p.granted:
+		p.granted = approach(p.granted, got, b.seconds, grantMemory)
+	default:
+		p.granted = approach(p.granted, 1, b.seconds, doubtMemory)
+	}
+	p.block = processor{}.block
+}
+
+// jobCPU reconciles what the stages' probes add up to, give or take doubt, with
+// the process's own clock, which misses nothing and samples nothing.
+func (p *processor) jobCPU(probed, doubt float64, w *CPUWindow) float64 {
+	switch {
+	case p.jobCost.weight == 0:
+		return probed
+	case w.Unprobed || probed == 0:
+		return p.jobCost.mean()
+	case w.Others > 0.01:
+		// What the others use is itself an estimate, so the probes are better.
+		return probed
+	}
+	measured := p.jobCost.mean()
+	if measured > probed*(1+overheadShare)+overheadSeconds+2*doubt {
+		return probed*(1+overheadShare/4) + overheadSeconds/4
+	}
+	return max(measured, probed/2)
+}
+
+// state works out the CPU for a pool whose jobs each cost jobCPU.
+func (p *processor) state(w *Window, jobCPU, throughput, offered float64) CPU {
+	const leastCores, backgroundMemory = 0.05, 0.5
+	cores := max(leastCores, w.CPU.Cores*p.granted)
+	c := CPU{Using: min(throughput*jobCPU, cores), Wanting: offered * jobCPU}
+	if jobCPU > 0 {
+		p.background = approach(p.background, p.used-c.Using-w.CPU.Others, w.Length.Seconds(), backgroundMemory)
+	}
+	// Less than this is noise in the sums, and other goroutines yield at least a
+	// part of the CPU to a pool that asks.
+	c.Cores = cores
+	if p.background > 0.1*cores {
+		c.Cores = max(cores-p.background, cores/4)
+	}
+	c.Share = c.Cores
+	if w.CPU.Share > 0 {
+		c.Share = min(c.Cores, w.CPU.Share)
+	}
+	if w.Queued > 0 && w.InFlight >= w.Limit && w.Limit > 0 {
+		c.Wanting = max(c.Wanting, 1.25*c.Using) // Callers that block hide how much they would offer.
+	}
+
+	slots := math.Ceil(cores)
+	c.Crowded = p.runnable > slots
+	// The window itself counts too, since averages lag a sudden rush.
+	used := max(p.used, w.CPU.Used.Seconds()/w.Length.Seconds())
+	c.Room = 1
+	if used < fullCPU*cores && max(p.runnable, float64(w.CPU.Runnable)) < 2*slots {
+		c.Room = cores / max(used, leastCores)
+	} else if w.CPU.Others > 0.1*cores && c.Using < fullCPU*c.Share && p.runnable < longRunQueue*slots {
+		c.Room = 1 / fullCPU // A little at a time: the others have to give way.
+	}
+	return c
+}
+
+// longRunQueue is the runnable goroutines a core past which the run-queue delay
+// can no longer be told from a wait.
+const longRunQueue = 40
+
+// full reports whether the CPU could be the reason why visits take longer.
+func (p *processor) full(cores float64) bool {
+	return p.used > fullCPU*cores*p.granted || p.runnable > 4*math.Ceil(cores)
+}

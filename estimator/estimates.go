@@ -1,0 +1,136 @@
+package estimator
+
+import (
+	"time"
+
+	"github.com/tandem-pool/tandem/model"
+)
+
+// Estimates is what is known of a pool after a window. Rates are in jobs a
+// second and demands in seconds. The estimator never changes an Estimates that
+// it has returned, and its reader must not either.
+type Estimates struct {
+	Elapsed time.Duration // the length of the window
+
+	// Known is false until enough jobs have ended to trust demands and capacity.
+	Known bool
+
+	Rate       float64 // offered, over the last seconds
+	RecentRate float64 // offered, over the last moments
+	Throughput float64
+	Burstiness float64 // index of dispersion of the arrivals: 1 for Poisson
+
+	// These four are copied from the window.
+	InFlight, Queued, Limit, Finished int
+
+	CPU CPU
+
+	// JobCPU is the CPU demand of a whole job, with what it causes outside its
+	// stages, such as garbage collection.
+	JobCPU model.Demand
+	// JobWait is the time that a job spends off the CPU and out of any queue.
+	JobWait model.Demand
+	// Service is a time within which nearly all admitted jobs end.
+	Service time.Duration
+
+	Stages []Stage
+}
+
+// CPU is the state of the CPU as one pool sees it.
+type CPU struct {
+	// Cores is what the pools of the process really have, less what other
+	// goroutines and processes take, and Share is this pool's part of it.
+	Cores, Share float64
+	// Using is the cores that this pool is using, and Wanting the cores that it
+	// would use if it served every job offered.
+	Using, Wanting float64
+	// Room is the factor by which more jobs in flight could raise the pool's use,
+	// because cores are idle or other pools hold part of its share. It is 1 when
+	// the CPU is full.
+	Room float64
+	// Crowded is whether goroutines are queueing for the cores.
+	Crowded bool
+}
+
+// Stage is what is known of one stage.
+type Stage struct {
+	Occupancy
+
+	// Known is false until enough visits have ended to trust CPU and Wait.
+	Known bool
+	// CPU and Wait are the demands of a visit. Wait leaves out time in the
+	// scheduler's run queue.
+	CPU, Wait model.Demand
+	Visits    float64 // a job
+	Nested    float64 // the share of visits made from within another visit
+	ErrorRate float64
+
+	// Entry is the share of jobs that start here, and Next the probability of
+	// going on to each other stage, by index.
+	Entry float64
+	Next  map[int]float64
+
+	// Stalled is whether the stage is busy, yet no visit has ended for far longer
+	// than is usual.
+	Stalled bool
+
+	// Knee is the number of workers that just fills the stage's dependency, or 0
+	// if it has not been seen full.
+	Knee int
+	// Trial is the size at which the estimator needs to see the stage, to tell a
+	// full dependency from a slow one or to find the knee. Zero is no request.
+	Trial int
+}
+
+// Hold returns the mean time for which a visit holds a worker when cores are free.
+func (s *Stage) Hold() float64 { return s.CPU.Mean + s.Wait.Mean }
+
+// Ceiling returns the most workers that the stage should have, by its Trial or
+// Knee and within the user's bounds, or 0 if nothing limits it.
+func (s *Stage) Ceiling() int {
+	ceiling := s.Trial
+	if ceiling == 0 {
+		ceiling = s.Knee
+	}
+	if ceiling == 0 || s.Max > 0 && s.Max < ceiling {
+		return s.Max
+	}
+	return max(ceiling, s.Min)
+}
+
+// Capacity returns the rate of jobs that the stage can pass at its Ceiling, or 0
+// if it has none or the rate is unknown.
+func (s *Stage) Capacity() float64 {
+	if !s.Known {
+		return 0
+	}
+	return ratio(float64(s.Ceiling()), s.Visits*s.Hold())
+}
+
+// CPUCapacity returns the rate at which the pool would fill its share of the
+// CPU, or 0 if that is unknown.
+func (e *Estimates) CPUCapacity() float64 {
+	if !e.Known {
+		return 0
+	}
+	return ratio(e.CPU.Share, e.JobCPU.Mean)
+}
+
+// Capacity returns the least of CPUCapacity and every stage's, or 0 if none is
+// known. The bottleneck is the index of the stage that sets it or, if the CPU
+// does, of the stage that uses most of the CPU; it is -1 if there is none.
+func (e *Estimates) Capacity() (rate float64, bottleneck int) {
+	rate, bottleneck = e.CPUCapacity(), -1
+	heaviest := 0.0
+	for i := range e.Stages {
+		if load := e.Stages[i].Visits * e.Stages[i].CPU.Mean; rate > 0 && load > heaviest {
+			heaviest, bottleneck = load, i
+		}
+	}
+	for i := range e.Stages {
+		if own := e.Stages[i].Capacity(); own > 0 && (own < rate || rate == 0) {
+			rate, bottleneck = own, i
+		}
+	}
+	return rate, bottleneck
+}

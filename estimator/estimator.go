@@ -1,0 +1,251 @@
+// Package estimator turns a pool's samples into estimates: the arrival rate and
+// its burstiness, each stage's CPU demand, wait, routing and error rate, the
+// cores really available, and the knee of any dependency that is full.
+//
+// It works online, in memory that does not grow with the number of jobs. It
+// reads no clock and starts no goroutine, so a simulation can drive it as a
+// pool does. Most users meet only [Estimates], when they write a policy.
+package estimator
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/tandem-pool/tandem/model"
+)
+
+// An Estimator follows one pool. The zero value is ready, and knows nothing. It
+// is not safe for concurrent use.
+type Estimator struct {
+	arrivals, departures rate
+	bursts               dispersion
+	processor            processor
+
+	jobs             float64 // that ended, fading as the stages' visits do
+	service, outside tracker
+	door             junction
+	stages           []*stage
+
+	turnDelay    float64 // the mean time of one turn in the run queue
+	sinceRouting float64
+}
+
+type stage struct {
+	demand     demand
+	dependency dependency
+	junction   junction
+	visits     float64
+	nested     moments
+	departures rate
+	silence    float64 // seconds for which it has been busy with no visit ending
+	last       Occupancy
+}
+
+// Observe takes the next window and returns what is now known.
+func (e *Estimator) Observe(w Window) Estimates {
+	w.Length = max(w.Length, time.Microsecond)
+	if !(w.CPU.Cores > 0) {
+		w.CPU.Cores = 1
+	}
+	if e.processor.granted == 0 {
+		e.processor.granted = 1
+	}
+	for len(e.stages) < len(w.Stages) {
+		e.stages = append(e.stages, new(stage))
+	}
+	seconds := w.Length.Seconds()
+	e.bursts.observe(w.Arrivals, seconds)
+	e.arrivals.observe(w.Arrivals, seconds, e.bursts.index())
+	e.departures.observe(w.Finished, seconds, e.bursts.index())
+	e.observeRunQueue(&w)
+
+	// Counts fade only as jobs replace them, so that they survive idle hours.
+	kept := max(retention(seconds, steadyMemory), min(1, ratio(keptSamples, e.jobs)))
+	e.jobs = e.jobs*kept + float64(w.Finished)
+	for i := range w.Stages {
+		e.stages[i].visits *= kept
+		e.observeStage(i, &w.Stages[i], seconds, e.processor.full(w.CPU.Cores))
+	}
+	e.observeJobs(&w)
+	e.publishRouting(seconds)
+	return e.estimates(&w)
+}
+
+// observeRunQueue finds the delay of a turn in the run queue by Little's law.
+// The queue is read as visits end, because a timer fires late just when it is long.
+func (e *Estimator) observeRunQueue(w *Window) {
+	var runnable moments
+	runnable.add(float64(w.CPU.Runnable))
+	turns := e.arrivals.recent.rate() // Each job's goroutine has to start.
+	for i := range w.Stages {
+		for _, v := range w.Stages[i].Visits {
+			runnable.add(float64(v.Runnable))
+		}
+		s := e.stages[i]
+		turns += s.departures.recent.rate() * s.demand.turns(s.demand.held.mean()+s.demand.delay.mean())
+	}
+	e.processor.observe(w, runnable.mean())
+	// No goroutine ahead in the queue runs for longer than a slice.
+	longest := e.processor.runnable * model.GoSlice / w.CPU.Cores
+	e.turnDelay = min(ratio(e.processor.runnable, turns), longest)
+}
+
+func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64, cpuFull bool) {
+	s := e.stages[index]
+	s.demand.age(seconds)
+	s.nested.fade(retention(seconds, steadyMemory), keptSamples)
+	s.visits += float64(w.Finished)
+	if w.Finished > 0 || w.Busy == 0 {
+		s.silence = 0
+	} else if s.last.Busy > 0 {
+		s.silence += seconds
+	}
+	s.departures.observe(w.Finished, seconds, 1)
+
+	busy := float64(w.Busy+s.last.Busy) / 2
+	window := epoch{
+		seconds: seconds, busyTime: busy * seconds, busySquare: float64(w.Busy*w.Busy+s.last.Busy*s.last.Busy) / 2 * seconds,
+		finished: float64(w.Finished),
+		arrived:  float64(w.Finished + w.Busy + w.Queued - s.last.Busy - s.last.Queued),
+	}
+	if w.Busy >= w.Workers {
+		window.pressed = seconds
+	}
+	weight := max(1, ratio(float64(w.Finished), float64(len(w.Visits))))
+	for i := range w.Visits {
+		v := &w.Visits[i]
+		telling := s.demand.telling(v.Outcome, v.Wall.Seconds())
+		held := s.demand.observe(v, e.turnDelay)
+		if telling {
+			// Half, lest an error in the delay drown a short visit.
+			window.held.add(max(held, v.Wall.Seconds()/2))
+		}
+		if v.From == Nested {
+			s.nested.add(1)
+			continue
+		}
+		s.nested.add(0)
+		e.junctionAt(v.From).observe(index, weight)
+	}
+	s.dependency.observe(&window, w.Busy, cpuFull)
+	s.last = w.Occupancy
+}
+
+func (e *Estimator) observeJobs(w *Window) {
+	e.service.age(w.Length.Seconds())
+	e.outside.age(w.Length.Seconds())
+	weight := max(1, ratio(float64(w.Finished), float64(len(w.Jobs))))
+	for _, j := range w.Jobs {
+		e.junctionAt(j.Last).observe(exit, weight)
+		if j.Outcome == Succeeded {
+			e.service.observe(j.Service.Seconds(), max(clockError, e.turnDelay))
+			// A job that queued at the door took a turn to wake.
+			e.outside.observe(j.Outside.Seconds()-e.turnDelay, max(clockError, 2*e.turnDelay))
+		}
+	}
+}
+
+func (e *Estimator) junctionAt(place int) *junction {
+	if place < 0 || place >= len(e.stages) {
+		return &e.door
+	}
+	return &e.stages[place].junction
+}
+
+func (e *Estimator) publishRouting(seconds float64) {
+	const period = 0.25 // seconds
+	e.sinceRouting += seconds
+	due, kept := e.sinceRouting >= period, 1.0
+	if due {
+		kept, e.sinceRouting = retention(min(e.sinceRouting, 1), steadyMemory), 0
+	}
+	for place := Door; place < len(e.stages); place++ {
+		if j := e.junctionAt(place); j.novel || due && len(j.counts) > 1 {
+			j.publish(kept)
+		} else if due {
+			// One route needs no new probabilities, only to stay replaceable.
+			for to, count := range j.counts {
+				j.counts[to] = max(count*kept, min(count, keptSamples))
+			}
+		}
+	}
+}
+
+func (e *Estimator) estimates(w *Window) Estimates {
+	out := Estimates{
+		Elapsed: w.Length,
+		Rate:    e.arrivals.steady.rate(), RecentRate: e.arrivals.recent.rate(),
+		Throughput: e.departures.steady.rate(), Burstiness: e.bursts.index(),
+		InFlight: w.InFlight, Queued: w.Queued, Limit: w.Limit, Finished: w.Finished,
+		Known:  e.service.weight >= enoughSamples-1,
+		Stages: make([]Stage, len(w.Stages)),
+	}
+	for i := range out.Stages {
+		out.Stages[i].Occupancy = w.Stages[i].Occupancy
+		out.Stages[i].Visits = visitsPerJob(e.stages[i].visits, e.jobs, w.InFlight)
+		out.Stages[i].Nested = e.stages[i].nested.mean()
+	}
+	if w.CPU.Unprobed {
+		e.assumeCPU(out.Stages)
+	}
+
+	var cpu, wait struct{ mean, variance float64 }
+	var cpuDoubt float64
+	for i := range out.Stages {
+		s := &out.Stages[i]
+		e.describeStage(i, s, w.CPU.Unprobed)
+		visits := s.Visits * (1 - s.Nested)
+		cpu.mean += visits * s.CPU.Mean
+		cpu.variance += visits * s.CPU.SCV * s.CPU.Mean * s.CPU.Mean
+		cpuDoubt += visits * visits * e.stages[i].demand.cpu.meanVariance()
+		wait.mean += visits * s.Wait.Mean
+		wait.variance += visits * s.Wait.SCV * s.Wait.Mean * s.Wait.Mean
+		const commonStage = 0.5 // visits a job
+		out.Known = out.Known && (s.Known || s.Visits < commonStage)
+	}
+	jobCPU := e.processor.jobCPU(cpu.mean, math.Sqrt(cpuDoubt), &w.CPU)
+	out.JobCPU = describe(jobCPU, cpu.variance)
+	// Outside is negative for a job that visits stages side by side.
+	outside := e.outside.mean()
+	if outside > 0 {
+		outside = max(0, outside-max(0, jobCPU-cpu.mean))
+	} else {
+		outside = min(0, outside+2*e.turnDelay)
+	}
+	out.JobWait = describe(wait.mean+outside, wait.variance)
+	out.Service = time.Duration((e.service.mean() + 3*math.Sqrt(e.service.variance())) * float64(time.Second))
+	out.CPU = e.processor.state(w, jobCPU, e.departures.middle.rate(), e.arrivals.middle.rate())
+	return out
+}
+
+func (e *Estimator) describeStage(index int, out *Stage, unprobed bool) {
+	s := e.stages[index]
+	out.Known = s.demand.known(unprobed)
+	out.CPU, out.Wait = s.demand.estimate()
+	out.ErrorRate = s.demand.failures.mean()
+	out.Entry, out.Next = e.door.next[index], s.junction.next
+	out.Knee, out.Trial = s.dependency.limits()
+	const leastStall, stalledHolds = 0.2, 5 // seconds, and visit times
+	out.Stalled = s.silence > max(leastStall, stalledHolds*out.Hold())
+}
+
+// assumeCPU shares the process's CPU time among the stages where nothing is
+// probed. The briefest stages are taken to be all CPU, since a wait is seldom
+// brief. The totals, which decide capacity and admission, hold either way.
+func (e *Estimator) assumeCPU(stages []Stage) {
+	order := make([]int, len(stages))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int {
+		return cmp.Compare(e.stages[a].demand.held.mean(), e.stages[b].demand.held.mean())
+	})
+	left := e.processor.jobCost.mean()
+	for _, i := range order {
+		d := &e.stages[i].demand
+		d.assumedCPU = max(0, min(d.held.mean(), ratio(left, stages[i].Visits)))
+		left -= d.assumedCPU * stages[i].Visits * (1 - stages[i].Nested)
+	}
+}

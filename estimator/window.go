@@ -1,0 +1,93 @@
+package estimator
+
+import "time"
+
+// A Window is what happened in a pool since the last control step. The
+// estimator keeps no reference to it.
+type Window struct {
+	Length time.Duration
+
+	Arrivals int // jobs offered, refused ones included
+	Finished int // admitted jobs that ended
+	InFlight int // admitted jobs, at the end of the window
+	Queued   int // jobs at the door, at the end of the window
+	Limit    int // the limit on jobs in flight, or 0 for none
+
+	// Jobs is all of the jobs that ended, or a random sample of them.
+	Jobs []Job
+	// Stages keeps its order from window to window, and may grow.
+	Stages []StageWindow
+
+	CPU CPUWindow
+}
+
+// A StageWindow is one stage's part of a [Window].
+type StageWindow struct {
+	Occupancy
+	Finished int // visits that ended
+	// Visits is all of the visits that ended, or a random sample of them.
+	Visits []Visit
+}
+
+// Occupancy is the state of a stage at one moment.
+type Occupancy struct {
+	Name     string
+	Workers  int // the size in force
+	Min, Max int // the user's bounds; a Max of 0 is none
+	Busy     int
+	Queued   int // admitted jobs waiting for a worker
+	AtDoor   int // jobs not yet admitted that will start here
+}
+
+// A CPUWindow is the CPU's part of a [Window].
+type CPUWindow struct {
+	Cores float64 // what the process may use
+	// Used is the CPU time of the whole process in the window.
+	Used time.Duration
+	// Unmetered is set if Used is not known.
+	Unmetered bool
+	// Unprobed is set if no visit will ever be probed.
+	Unprobed bool
+	// Runnable is the number of goroutines waiting for a core at the end of the window.
+	Runnable int
+	// Others is the cores that the process's other pools are using, and Share
+	// this pool's fair share beside them. A Share of 0 is all there is.
+	Others, Share float64
+}
+
+// An Outcome is how a job or a visit ended.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Succeeded Outcome = iota
+	Failed
+	Canceled
+)
+
+// Places that a visit can come from, other than a stage.
+const (
+	Door   = -1 // it is the job's first visit
+	Nested = -2 // it is made from within another visit, whose time includes it
+)
+
+// A Visit is one sampled visit to a stage.
+type Visit struct {
+	Wall    time.Duration // how long it held its worker
+	CPU     time.Duration // its CPU time, if Probed
+	Probed  bool
+	Outcome Outcome
+	From    int // the index of the job's previous stage, Door or Nested
+
+	Runnable     int  // goroutines waiting for a core as it ended
+	Idle         bool // a core was idle as it ended
+	CrowdedStart bool // goroutines were waiting for a core as it began
+}
+
+// A Job is one sampled job.
+type Job struct {
+	Service time.Duration // from its admission to its end
+	Outside time.Duration // the part of Service spent neither in a stage nor waiting for one
+	Outcome Outcome
+	Last    int // the index of its last stage, or Door if it visited none
+}

@@ -1,0 +1,198 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/tandem-pool/tandem/estimator"
+	"github.com/tandem-pool/tandem/model"
+)
+
+const (
+	// coldWorkers a core is the size of whatever has not been measured, and
+	// crowdedWorkers a core its size if that proves too many.
+	coldWorkers, crowdedWorkers = 16, 3
+	// Sizes are made for this multiple of the recent peak rate, up to capacity.
+	// The peak is remembered for peakMemory seconds, so that a load that comes
+	// and goes resizes nothing.
+	rateHeadroom, peakMemory = 1.5, 20.0
+	// handOver, in seconds, is how long a worker is held between being granted
+	// and its goroutine running. It matters only for the briefest visits.
+	handOver = 20e-6
+	// A stage is on the way of all jobs if it has this many visits a job.
+	commonVisits = 0.8
+	// Overload ends when the rate falls to this part of capacity.
+	relief = 0.9
+	// A stage that was full this many seconds ago still holds the door.
+	fullMemory = 0.1
+)
+
+// Default returns the policy that a pool has unless it is given another. Every
+// size comes from three rules:
+//
+//  1. A stage gets the workers that pass the pool's rate, by [model.Staff], and
+//     the door admits the jobs that do. Work beyond capacity queues at the door,
+//     before it has cost anything.
+//  2. A limit that makes jobs queue while the CPU has room grows at once.
+//  3. A stage whose dependency is full stays at its knee, and the door admits
+//     only what that stage can pass.
+func Default() Policy { return new(adaptive) }
+
+type adaptive struct {
+	builtin
+	door       limit
+	stages     []stageLimit
+	peak       float64
+	overloaded bool
+}
+
+// FollowsLoad tells a pool's predictions that these sizes would grow with the rate.
+func (*adaptive) FollowsLoad() {}
+
+type stageLimit struct {
+	limit
+	capped bool    // the size is the stage's ceiling
+	full   float64 // seconds for which it still counts as full
+}
+
+func (a *adaptive) Plan(e estimator.Estimates) Plan {
+	for len(a.stages) < len(e.Stages) {
+		a.stages = append(a.stages, stageLimit{})
+	}
+	a.peak = max(e.RecentRate, a.peak*math.Exp(-e.Elapsed.Seconds()/peakMemory))
+	capacity, narrowest := doorCapacity(&e)
+	rate := rateHeadroom * a.peak
+	if capacity > 0 && capacity < rate {
+		rate = capacity
+	} else {
+		narrowest = nil
+	}
+
+	plan := Plan{Stages: make([]Size, len(e.Stages)), Rate: capacity}
+	for i := range e.Stages {
+		plan.Stages[i] = a.stages[i].size(&e.Stages[i], rate, &e)
+	}
+	plan.Door = a.sizeDoor(&e, rate, narrowest)
+	overall, _ := e.Capacity()
+	a.overloaded = overall > 0 && (e.RecentRate > overall || a.overloaded && e.RecentRate > relief*overall)
+	plan.Overloaded = a.overloaded
+	return plan
+}
+
+// doorCapacity returns the rate that can pass the door, and the stage that sets
+// it if the CPU does not. A stage that many jobs skip must not hold those up.
+func doorCapacity(e *estimator.Estimates) (capacity float64, narrowest *estimator.Stage) {
+	capacity = e.CPUCapacity()
+	for i := range e.Stages {
+		s := &e.Stages[i]
+		if own := s.Capacity(); holdsDoor(s) && own > 0 && (own < capacity || capacity == 0) {
+			capacity, narrowest = own, s
+		}
+	}
+	return capacity, narrowest
+}
+
+func holdsDoor(s *estimator.Stage) bool { return s.Visits >= commonVisits && !s.Stalled }
+
+func (l *stageLimit) size(s *estimator.Stage, rate float64, e *estimator.Estimates) Size {
+	n := cold(e, s.Min)
+	if s.Known {
+		visits := rate * s.Visits
+		n = need{workers: staff(visits, s.CPU, s.Wait, e), reason: func() string {
+			return fmt.Sprintf("for %.0f visits/s of %s CPU and %s wait", visits, brief(s.CPU), brief(s.Wait))
+		}}
+	}
+	n.workers, n.busy, n.waiting = max(n.workers, s.Min), s.Busy, s.Queued+s.AtDoor
+	before := l.Size
+	l.follow(n, e)
+
+	ceiling := s.Ceiling()
+	// A stage that was at its ceiling follows it up, so that a trial is exact.
+	wasCapped := l.capped
+	l.capped = ceiling > 0 && (l.Workers >= ceiling || wasCapped && s.Knee > 0)
+	if l.capped {
+		l.boost = min(l.boost, float64(ceiling))
+		if l.Size = before; !wasCapped || ceiling != before.Workers || s.Trial == 0 && before.Reason == trialReason {
+			l.set(ceiling, ceilingReason(s))
+		}
+	}
+	if l.full -= e.Elapsed.Seconds(); l.capped && s.Busy >= ceiling {
+		l.full = fullMemory
+	}
+	return l.Size
+}
+
+const trialReason = "its wait grew with its concurrency: testing whether a dependency is full"
+
+func ceilingReason(s *estimator.Stage) string {
+	switch {
+	case s.Ceiling() == s.Max:
+		return "at its Max"
+	case s.Trial > 0:
+		return trialReason
+	}
+	return "at the knee of a full dependency"
+}
+
+func (a *adaptive) sizeDoor(e *estimator.Estimates, rate float64, narrowest *estimator.Stage) Size {
+	least, parked, blocked := 0, 0, false
+	for i := range e.Stages {
+		s := &e.Stages[i]
+		least += s.Min
+		switch {
+		case a.stages[i].full <= 0:
+		case holdsDoor(s):
+			blocked = true
+		case s.Stalled:
+			parked += s.Queued
+		default:
+			// Bounded, so that overload is refused in the end.
+			const parkedJobs, parkedSeconds = 256, 1.0
+			most := max(parkedJobs, int(parkedSeconds*s.Capacity()*s.Visits))
+			parked, blocked = parked+min(s.Queued, most), blocked || s.Queued > most
+		}
+	}
+
+	n := cold(e, least)
+	switch {
+	case narrowest != nil:
+		// The narrow stage needs no headroom: the door keeps it full.
+		elsewhere := model.Demand{Mean: max(0, e.JobWait.Mean-narrowest.Visits*narrowest.Wait.Mean)}
+		n = need{workers: staff(rate, e.JobCPU, elsewhere, e) + narrowest.Ceiling(), reason: func() string {
+			return fmt.Sprintf("for the %.0f jobs/s that stage %q can pass", rate, narrowest.Name)
+		}}
+	case e.Known:
+		n = need{workers: staff(rate, e.JobCPU, e.JobWait, e), reason: func() string {
+			return fmt.Sprintf("for %.0f jobs/s of %s CPU and %s wait", rate, brief(e.JobCPU), brief(e.JobWait))
+		}}
+	}
+	// Jobs parked at a stage that others skip use nothing, so they take no place.
+	n.workers += parked
+	n.busy, n.waiting, n.blocked = e.InFlight, e.Queued, blocked
+	a.door.follow(n, e)
+	return a.door.Size
+}
+
+func cold(e *estimator.Estimates, least int) need {
+	perCore := coldWorkers
+	if e.CPU.Crowded && e.CPU.Room <= 1 {
+		perCore = crowdedWorkers
+	}
+	workers := max(least, perCore*int(math.Ceil(e.CPU.Cores)), 1)
+	return need{workers: workers, reason: func() string { return "not measured yet" }}
+}
+
+func staff(rate float64, cpu, wait model.Demand, e *estimator.Estimates) int {
+	wait.Mean += handOver
+	return model.Staff(rate, cpu, wait, e.CPU.Cores)
+}
+
+// brief rounds a demand to two or three digits.
+func brief(d model.Demand) time.Duration {
+	mean, unit := time.Duration(d.Mean*float64(time.Second)), time.Microsecond
+	for mean >= 100*unit {
+		unit *= 10
+	}
+	return mean.Round(unit)
+}

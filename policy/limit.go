@@ -1,0 +1,93 @@
+package policy
+
+import (
+	"math"
+
+	"github.com/tandem-pool/tandem/estimator"
+)
+
+const (
+	// A binding limit grows by at most these factors in a step. While no job
+	// ends, nothing can be learnt by waiting, so it grows faster; but a limit of
+	// thousands that is wrong takes long to drain.
+	growth, blindGrowth, lateGrowth = 2, 4, 1.1
+	largeLimit                      = 2048
+
+	// A limit grows ahead of need only if by this factor, and shrinks only if by
+	// that one, so that noise in the estimates resizes nothing.
+	worthGrowing, worthShrinking = 1.15, 0.6
+	// Spare workers cost nothing until the CPU is crowded, so they are given up
+	// slowly until then. In seconds.
+	calmPatience, crowdedPatience = 1.0, 0.03
+	crowdedShrinking              = 0.85
+)
+
+// A limit is one size, of a stage or of the door. It follows the size that the
+// model asks for, and goes above it for as long as jobs queue beside idle cores:
+// that is what starts a cold pool, answers a slowed dependency before one slow
+// visit has ended, and works around a worker that hangs.
+type limit struct {
+	Size
+	boost     float64 // the size that queueing beside idle cores has earned
+	oversized float64 // seconds for which it has been larger than wanted
+}
+
+// A need is what a limit is asked to follow.
+type need struct {
+	workers int
+	reason  func() string // formatted only for a size that is taken
+
+	busy, waiting int
+	// blocked is set if more workers would only queue further on.
+	blocked bool
+}
+
+func (l *limit) follow(n need, e *estimator.Estimates) {
+	seconds := e.Elapsed.Seconds()
+	load := n.busy + n.waiting
+	binds := l.Workers > 0 && n.busy >= l.Workers && load > l.Workers
+	squeezed := n.blocked || e.CPU.Crowded && e.CPU.Room <= 1
+
+	switch {
+	case binds && e.CPU.Room > 1 && !n.blocked:
+		grown := float64(l.Workers)*min(e.CPU.Room, l.fastestGrowth(e)) + 1
+		l.boost = min(grown, worthGrowing*float64(load)+1)
+	case squeezed:
+		l.boost *= math.Exp(-seconds / crowdedPatience)
+	default:
+		l.boost = max(l.boost*math.Exp(-seconds/calmPatience), min(l.boost, float64(load)))
+	}
+
+	wanted := max(n.workers, int(l.boost))
+	shrinking, patience := worthShrinking, calmPatience
+	if squeezed {
+		shrinking, patience = crowdedShrinking, crowdedPatience
+	}
+	if float64(wanted+1) < shrinking*float64(l.Workers) {
+		l.oversized += seconds
+	} else {
+		l.oversized = 0
+	}
+	grows := wanted > l.Workers && (binds || 2*load >= l.Workers && float64(wanted) > worthGrowing*float64(l.Workers)+1)
+	switch {
+	case l.Workers > 0 && !grows && l.oversized < patience:
+	case wanted > n.workers:
+		l.set(wanted, "jobs were queueing while the CPU had room")
+	default:
+		l.set(wanted, n.reason())
+	}
+}
+
+func (l *limit) fastestGrowth(e *estimator.Estimates) float64 {
+	switch {
+	case l.Workers >= largeLimit:
+		return lateGrowth
+	case e.Finished == 0:
+		return blindGrowth
+	}
+	return growth
+}
+
+func (l *limit) set(workers int, reason string) {
+	l.Size, l.oversized = Size{workers, reason}, 0
+}

@@ -1,0 +1,44 @@
+// Package pool runs work in stages that size themselves.
+//
+// A [Pool] has stages, and a job visits them. Nobody picks a worker count: the
+// pool measures each stage's rate, CPU and wait, sizes the stages by queueing
+// theory, and refuses early what it cannot finish in time.
+//
+//   - [Pool.Do] and [Stage.Do] mark a job and its stages in existing code, on the
+//     caller's goroutine.
+//   - [Stage.Go] runs a function on a pool goroutine.
+//   - [Start] and [Then] build a typed [Flow], to call, submit or map over a sequence.
+//   - [Pool.Snapshot] and [Pool.Predict] say what the pool is doing and would do.
+//
+// # Contracts
+//
+// Every accepted job ends exactly once, with a result or an error. A job that
+// has been admitted is never shed, and Do never returns while its function runs.
+//
+// A Do whose context has a deadline, or that has a maximum wait, is refused with
+// [ErrOverloaded] once it is clear that its turn would come too late or that a
+// queue stands. With neither it waits its turn, up to the [QueueLimit]. Go,
+// Submit and Map push back instead and lose nothing; the Try forms refuse.
+//
+// Every wait ends when its context does, with an error that is [ErrNotStarted].
+//
+// Pass on the context that the pool gives a function: it is how a visit finds
+// its job. A job may visit from several goroutines at once. A visit or submit
+// made from within a visit never hangs and never passes [Max]: it runs, or fails
+// with [ErrDeadlock].
+//
+// On the caller's goroutine a panic frees the worker and goes on as it would
+// without the pool. On a pool goroutine a panic or runtime.Goexit becomes a
+// [PanicError].
+//
+// An option that makes no sense panics at construction. An idle pool uses no
+// CPU, a closed one leaves no goroutine, and a pool made in a testing/synctest
+// bubble works there, taking the CPU to be free.
+//
+// # Threads
+//
+// To measure CPU time the pool locks a small sample of visits to their thread.
+// The runtime ends the program if an iterator from [iter.Pull] is advanced under
+// another thread lock than it was made under. So do not carry such an iterator
+// into or out of a visit, or else use [NoCPUProbe].
+package pool

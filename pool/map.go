@@ -1,0 +1,295 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"runtime"
+	"sync"
+	"time"
+)
+
+const (
+	// By default a Map's window is this multiple of the pool's limit on jobs in
+	// flight, so that one slow item does not idle the rest, within these bounds.
+	windowFactor                = 8
+	leastWindow, greatestWindow = 256, 1 << 16
+	maxWindow                   = 1 << 24
+
+	// sourceGrace is how long a Map that is ending waits for a source that is
+	// blocked, which nothing can interrupt.
+	sourceGrace = 250 * time.Millisecond
+)
+
+// A MapOption configures [Flow.Map].
+type MapOption struct {
+	unordered bool
+	window    int
+}
+
+// Unordered yields each result as soon as it is ready.
+func Unordered() MapOption { return MapOption{unordered: true} }
+
+// Window bounds the inputs that have been drawn but whose results have not been
+// yielded, and so the memory that they hold. By default it follows the pool's
+// size, from 256 to 65,536. It panics unless n is from 1 to 2²⁴.
+func Window(n int) MapOption {
+	require(n >= 1 && n <= maxWindow, "Window(%d): the window must be from 1 to %d", n, maxWindow)
+	return MapOption{window: n}
+}
+
+// Map takes each input through the flow on pool goroutines, and yields one
+// result or error for each, in input order. An input that fails does not stop
+// the others; its error is a [*StageError] with its index. Map never sheds: it
+// draws inputs only as fast as results are taken.
+//
+// If ctx ends or the pool closes, Map draws no more, and the last error that it
+// yields says so. Breaking out of the loop cancels the jobs in progress. Either
+// way, no function of the flow is running once the loop has returned.
+//
+// The source runs on a goroutine of its own, and its panic is raised again in
+// the loop. One that is blocked when the loop ends is left behind after a moment
+// and stops at its next value, so a source that can block should watch ctx.
+func (f Flow[I, O]) Map(ctx context.Context, inputs iter.Seq[I], opts ...MapOption) iter.Seq2[O, error] {
+	return func(yield func(O, error) bool) {
+		var zero O
+		if err := f.check(); err != nil {
+			yield(zero, err)
+			return
+		}
+		if inputs == nil {
+			yield(zero, errors.New("pool: Map of a nil sequence"))
+			return
+		}
+		m := &mapping[I, O]{flow: f, fed: make(chan struct{})}
+		for _, o := range opts {
+			m.unordered, m.window = m.unordered || o.unordered, max(m.window, o.window)
+		}
+		m.changed.L, m.room.L = &m.mu, &m.mu
+		m.ctx, m.cancel = context.WithCancel(ctx)
+		defer m.end(context.AfterFunc(ctx, m.interrupt))
+		go m.feed(inputs)
+		m.deliver(yield)
+	}
+}
+
+// A mapping is one run of a Map.
+type mapping[I, O any] struct {
+	MapOption
+	flow   Flow[I, O]
+	ctx    context.Context
+	cancel context.CancelFunc
+	fed    chan struct{} // closed when the source has returned
+	raise  func()        // repeats the source's panic or Goexit; set before fed is closed
+
+	mu      sync.Mutex
+	changed sync.Cond // for the loop: there may be something to yield
+	room    sync.Cond // for the source: the window has room
+	// Items await the loop in input order or, if unordered, as they end.
+	first, last *item[I, O]
+	drawn       int
+	yielded     int
+	running     int
+	exhausted   bool  // no more items will be added
+	cutShort    error // why, if the source may have had more
+}
+
+// An item is a job from Map.
+type item[I, O any] struct {
+	task     task
+	progress progress[I, O]
+	mapping  *mapping[I, O]
+	index    int
+	value    O
+
+	// Guarded by mapping.mu.
+	next           *item[I, O]
+	err            error
+	done, rejected bool
+}
+
+func (it *item[I, O]) base() *task { return &it.task }
+
+func (it *item[I, O]) resume() (*Stage, error) { return it.progress.advance(&it.task, &it.value) }
+
+func (it *item[I, O]) finish(err error) {
+	if failure, ok := err.(*StageError); ok { //nolint:errorlint // The flow's own, made for this item.
+		failure.Index = it.index
+	}
+	m := it.mapping
+	m.mu.Lock()
+	it.err, it.done = err, true
+	m.running--
+	if m.unordered {
+		m.appendLocked(it)
+	}
+	wake := m.first == it || m.running == 0
+	m.mu.Unlock()
+	if wake {
+		m.changed.Signal()
+	}
+}
+
+func (m *mapping[I, O]) appendLocked(it *item[I, O]) {
+	if m.first == nil {
+		m.first = it
+	} else {
+		m.last.next = it
+	}
+	m.last = it
+}
+
+// feed submits the inputs, as the window allows.
+func (m *mapping[I, O]) feed(inputs iter.Seq[I]) {
+	returned := false
+	defer func() {
+		if value := recover(); value != nil {
+			m.raise = func() { panic(value) }
+		} else if !returned {
+			m.raise = runtime.Goexit
+		}
+		m.mu.Lock()
+		m.exhausted = true
+		m.mu.Unlock()
+		m.changed.Signal()
+		close(m.fed)
+	}()
+	for in := range inputs {
+		if !m.add(in) {
+			break
+		}
+	}
+	returned = true
+}
+
+// add submits one input, and waits until there is room for another. It reports
+// whether to draw one.
+func (m *mapping[I, O]) add(in I) bool {
+	first := m.flow.stages[0]
+	it := &item[I, O]{progress: progress[I, O]{run: m.flow.run, in: in}, mapping: m}
+	m.mu.Lock()
+	if m.exhausted {
+		m.mu.Unlock()
+		return false
+	}
+	it.index = m.drawn
+	m.drawn++
+	m.running++
+	if !m.unordered {
+		m.appendLocked(it)
+	}
+	full := m.fullLocked()
+	m.mu.Unlock()
+
+	if err := first.pool.submit(m.ctx, first, it, exceed); err != nil {
+		m.reject(it, err)
+		return false
+	}
+	if full {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		for m.fullLocked() && !m.exhausted {
+			m.room.Wait()
+		}
+		return !m.exhausted
+	}
+	return true
+}
+
+// reject makes the error of an input that the pool would not take the last one.
+func (m *mapping[I, O]) reject(it *item[I, O], err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.running--
+	it.done, it.rejected = true, true
+	m.cutShort = &StageError{Stage: m.flow.stages[0].name, Index: it.index, Err: err}
+}
+
+func (m *mapping[I, O]) fullLocked() bool {
+	window := m.window
+	if window == 0 {
+		p := m.flow.stages[0].pool
+		window = min(max(windowFactor*int(p.control.breadth.Load()), leastWindow), greatestWindow)
+	}
+	return m.drawn-m.yielded >= window
+}
+
+// deliver yields results until there are no more or the loop breaks.
+func (m *mapping[I, O]) deliver(yield func(O, error) bool) {
+	taken := 0
+	for {
+		// Take every item that is ready at once, to lock less.
+		m.mu.Lock()
+		m.yielded += taken
+		m.room.Signal()
+		for (m.first == nil || !m.first.done) && (m.first != nil || m.running > 0 || !m.exhausted) {
+			m.changed.Wait()
+		}
+		const batch = 64 // Small, so that the source is not kept waiting for room.
+		it, cutShort := m.first, m.cutShort
+		for taken = 0; m.first != nil && m.first.done && taken < batch; taken++ {
+			m.first = m.first.next
+		}
+		m.mu.Unlock()
+
+		if taken == 0 {
+			if cutShort != nil {
+				var zero O
+				yield(zero, cutShort)
+			}
+			return
+		}
+		for i := range taken {
+			if i > 0 {
+				it = it.next
+			}
+			if !it.rejected && !yield(it.value, it.err) {
+				return
+			}
+		}
+	}
+}
+
+// interrupt stops the source and ends the queued items.
+func (m *mapping[I, O]) interrupt() {
+	m.cancel()
+	m.mu.Lock()
+	if !m.exhausted && m.cutShort == nil {
+		m.cutShort = notStarted(m.ctx)
+	}
+	m.exhausted = true
+	running := m.running
+	m.mu.Unlock()
+	m.room.Signal()
+	m.changed.Signal()
+
+	if running > 0 {
+		p := m.flow.stages[0].pool
+		p.mu.Lock()
+		defer p.unlock()
+		for _, s := range m.flow.stages {
+			p.sweepLocked(s)
+		}
+	}
+}
+
+// end waits until nothing of the mapping is running.
+func (m *mapping[I, O]) end(unwatch func() bool) {
+	unwatch()
+	m.interrupt()
+	m.mu.Lock()
+	for m.running > 0 {
+		m.changed.Wait()
+	}
+	m.mu.Unlock()
+
+	grace := time.NewTimer(sourceGrace)
+	defer grace.Stop()
+	select {
+	case <-m.fed:
+		if m.raise != nil {
+			m.raise()
+		}
+	case <-grace.C:
+	}
+}

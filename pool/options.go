@@ -1,0 +1,149 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tandem-pool/tandem/policy"
+)
+
+// Limits, all stated in docs/limits.md.
+const (
+	maxStages         = 512
+	maxNameBytes      = 256
+	maxWorkers        = 1 << 20
+	maxQueueLimit     = 1 << 30
+	defaultQueueLimit = 1 << 16
+	defaultIdleTime   = 5 * time.Second
+)
+
+// An Option configures a pool in [New].
+type Option struct{ apply func(*settings) }
+
+type settings struct {
+	policy      policy.Policy
+	observeOnly bool
+	unprobed    bool
+	maxWait     time.Duration
+	idleTimeout time.Duration
+	queueLimit  int
+	onError     func(error)
+}
+
+// WithPolicy replaces [policy.Default].
+func WithPolicy(p policy.Policy) Option {
+	require(p != nil, "WithPolicy(nil): the policy must not be nil")
+	return Option{func(s *settings) { s.policy = p }}
+}
+
+// ObserveOnly makes the pool measure, plan and report as usual, but enforce only
+// the stages' own [Max] and [Fixed]. Sizes in a [Snapshot] are then what it would
+// do, so that it can be tried in production without risk.
+func ObserveOnly() Option { return Option{func(s *settings) { s.observeOnly = true }} }
+
+// MaxWait refuses a Do that would wait longer than d to be admitted. Unlike a
+// deadline it does not limit the work itself. By default there is none.
+func MaxWait(d time.Duration) Option {
+	require(d > 0, "MaxWait(%v): the wait must be positive", d)
+	return Option{func(s *settings) { s.maxWait = d }}
+}
+
+// QueueLimit bounds how many asynchronous jobs may wait to start at each stage,
+// and likewise how many callers of Do. It is 65,536 by default and at most 2³⁰.
+func QueueLimit(n int) Option {
+	require(n >= 1 && n <= maxQueueLimit, "QueueLimit(%d): the limit must be from 1 to %d", n, maxQueueLimit)
+	return Option{func(s *settings) { s.queueLimit = n }}
+}
+
+// OnError sets what receives the errors that have no caller: those of functions
+// given to [Stage.Go], and a policy's failures. It may be called from several
+// goroutines at once. By default they go to log/slog.
+func OnError(handle func(error)) Option {
+	require(handle != nil, "OnError(nil): the handler must not be nil")
+	return Option{func(s *settings) { s.onError = handle }}
+}
+
+// NoCPUProbe stops the pool from locking sampled visits to their thread to read
+// their CPU time. It then shares out the process's CPU time among the stages,
+// as it does on systems with no fine thread clock.
+func NoCPUProbe() Option { return Option{func(s *settings) { s.unprobed = true }} }
+
+// IdleTimeout ends a pool goroutine that has had no work for between d and twice
+// d. It is 5 seconds by default.
+func IdleTimeout(d time.Duration) Option {
+	require(d > 0, "IdleTimeout(%v): the timeout must be positive", d)
+	return Option{func(s *settings) { s.idleTimeout = d }}
+}
+
+func require(ok bool, format string, args ...any) {
+	if !ok {
+		panic("pool: " + fmt.Sprintf(format, args...))
+	}
+}
+
+// A StageOption bounds a stage's size, in [Pool.Stage] or [Stage.Resize]. Sizes
+// are from 1 to 1,048,576.
+type StageOption struct {
+	name     string
+	workers  int
+	min, max bool
+}
+
+// Min keeps the stage at n workers or more.
+func Min(n int) StageOption { return StageOption{name: "Min", workers: n, min: true} }
+
+// Max is a hard cap: never more than n visits run at once.
+func Max(n int) StageOption { return StageOption{name: "Max", workers: n, max: true} }
+
+// Fixed pins the stage at n workers. It is Min(n) and Max(n) together.
+func Fixed(n int) StageOption { return StageOption{name: "Fixed", workers: n, min: true, max: true} }
+
+// bounds are a stage's Min and Max, where 0 is none.
+type bounds struct{ min, max int }
+
+func newBounds(opts []StageOption) (bounds, error) {
+	var b bounds
+	for _, o := range opts {
+		if o.name == "" {
+			return b, errors.New("a zero StageOption: use Min, Max or Fixed")
+		}
+		if o.workers < 1 || o.workers > maxWorkers {
+			return b, fmt.Errorf("%s(%d): a size must be from 1 to %d", o.name, o.workers, maxWorkers)
+		}
+		if o.min {
+			b.min = o.workers
+		}
+		if o.max {
+			b.max = o.workers
+		}
+	}
+	if b.max > 0 && b.min > b.max {
+		return b, fmt.Errorf("Min(%d) is above Max(%d)", b.min, b.max)
+	}
+	return b, nil
+}
+
+func (b bounds) clamp(workers int) int {
+	if b.max > 0 {
+		workers = min(workers, b.max)
+	}
+	return min(max(workers, b.min, 1), maxWorkers)
+}
+
+type maxWaitKey struct{}
+
+// WithMaxWait gives the calls made with the returned context a [MaxWait] of d,
+// in pools that have none of their own. A d of zero or less is no maximum.
+func WithMaxWait(ctx context.Context, d time.Duration) context.Context {
+	return context.WithValue(ctx, maxWaitKey{}, max(0, d))
+}
+
+func (p *Pool) maxWaitFor(ctx context.Context) time.Duration {
+	if p.maxWait > 0 {
+		return p.maxWait
+	}
+	d, _ := ctx.Value(maxWaitKey{}).(time.Duration)
+	return d
+}

@@ -1,0 +1,180 @@
+package pool
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/tandem-pool/tandem/internal/admission"
+	"github.com/tandem-pool/tandem/policy"
+)
+
+// action is the function that Do and Go take.
+type action = func(context.Context) error
+
+// A Stage is one kind of work, with as many workers as the pool finds that it
+// needs. A worker is the right to run in the stage, not a goroutine. Get a Stage
+// from [Pool.Stage]. Its methods are safe for concurrent use.
+type Stage struct {
+	pool  *Pool
+	name  string
+	index int
+	run   route[action, struct{}] // a visit that calls an action
+	// refused is set on a stage that could not be added, and fails all its work.
+	refused error
+
+	gate  gate
+	meter stageMeter
+
+	// Guarded by Pool.mu.
+	lane    lane                   // jobs that will start here, not yet admitted
+	waiting admission.Queue[claim] // admitted jobs, which go before those
+	bounds  bounds
+	planned policy.Size // what the policy asked for; zero until it has
+	workers int         // that, within bounds
+	hurried bool        // a step was called for to give it its first size
+}
+
+// Stage returns the stage with the given name, adding it on first use. Options
+// replace the stage's bounds; with none it keeps those it has. Stage panics if an
+// option makes no sense.
+//
+// A name is 1 to 256 bytes of UTF-8, and a pool has at most 512 stages. Names
+// may come from data, so past those limits Stage does not panic: it returns a
+// stage that the pool does not keep, and whose every call fails with [ErrLimit].
+func (p *Pool) Stage(name string, opts ...StageOption) *Stage {
+	b, err := newBounds(opts)
+	if err != nil {
+		panic(fmt.Sprintf("pool: stage %.40q: %v", name, err))
+	}
+	known, ok := p.byName.Load(name)
+	if ok && len(opts) == 0 {
+		return known.(*Stage)
+	}
+
+	p.mu.Lock()
+	defer p.unlock()
+	if known, ok = p.byName.Load(name); ok {
+		s := known.(*Stage)
+		if len(opts) > 0 {
+			s.boundLocked(b)
+		}
+		return s
+	}
+	s := &Stage{pool: p, name: name, index: len(p.stages), bounds: b}
+	s.lane.stage = s
+	s.run = func(sc *scope, fn action) (struct{}, *rest[struct{}], error) {
+		_, err := visit(sc, s, perform, fn)
+		return struct{}{}, nil, err
+	}
+	switch {
+	case !validName(name):
+		s.refused = fmt.Errorf("%w: stage %.40q: a name must be 1 to %d bytes of UTF-8", ErrLimit, name, maxNameBytes)
+	case len(p.stages) == maxStages:
+		s.refused = fmt.Errorf("%w: stage %q: pool %q has %d stages already; name kinds of work, not requests",
+			ErrLimit, name, p.name, maxStages)
+	default:
+		s.resizeLocked()
+		p.stages = append(p.stages, s)
+		p.byName.Store(name, s)
+	}
+	return s
+}
+
+func perform(ctx context.Context, fn action) (struct{}, error) { return struct{}{}, fn(ctx) }
+
+// Name returns the name given to [Pool.Stage].
+func (s *Stage) Name() string { return s.name }
+
+// Do runs fn on the caller's goroutine once a worker is free, and returns its
+// error. Within a job it is one visit of that job; outside one it is a job of one
+// visit, and may be refused as [Pool.Do] may.
+func (s *Stage) Do(ctx context.Context, fn func(context.Context) error) error {
+	if err := s.check(fn); err != nil {
+		return err
+	}
+	_, err := call(ctx, s.pool, s, s.run, fn)
+	return err
+}
+
+// Go queues fn as a job of one visit, to run on a pool goroutine. It blocks while
+// the queue is full. If it returns nil the job is accepted, and whatever fails
+// from then on goes to the pool's [OnError] handler as a [*StageError].
+//
+// The job is dropped if ctx ends before it starts. For work that must outlive a
+// request, pass [context.WithoutCancel] of the request's context.
+func (s *Stage) Go(ctx context.Context, fn func(context.Context) error) error {
+	return s.start(ctx, fn, pushBack)
+}
+
+// TryGo is like [Stage.Go], but returns [ErrOverloaded] if the queue is full.
+func (s *Stage) TryGo(ctx context.Context, fn func(context.Context) error) error {
+	return s.start(ctx, fn, refuse)
+}
+
+func (s *Stage) start(ctx context.Context, fn action, full whenFull) error {
+	if err := s.check(fn); err != nil {
+		return err
+	}
+	return s.pool.submit(ctx, s, &goTask{stage: s, fn: fn}, full)
+}
+
+func (s *Stage) check(fn action) error {
+	if fn == nil {
+		return errNilFunc
+	}
+	return s.refused
+}
+
+// Resize replaces the stage's bounds; with no options it has none. Growing
+// starts waiting jobs at once, and shrinking takes effect as visits end.
+func (s *Stage) Resize(opts ...StageOption) error {
+	if s.refused != nil {
+		return s.refused
+	}
+	b, err := newBounds(opts)
+	if err != nil {
+		return fmt.Errorf("pool: stage %q: %w", s.name, err)
+	}
+	s.pool.mu.Lock()
+	defer s.pool.unlock()
+	s.boundLocked(b)
+	return nil
+}
+
+func (s *Stage) boundLocked(b bounds) {
+	if b == s.bounds {
+		return
+	}
+	s.bounds = b
+	s.logResizeLocked(s.resizeLocked(), "its bounds were changed")
+	if s.waiting.Len()+s.lane.Len() > 0 {
+		s.pool.stepInLocked(0) // The policy may have been holding it at the old Max.
+	}
+}
+
+func (s *Stage) fail(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &StageError{Stage: s.name, Index: -1, Err: err}
+}
+
+// A goTask is a job from Go.
+type goTask struct {
+	task  task
+	stage *Stage
+	fn    action
+}
+
+func (g *goTask) base() *task { return &g.task }
+
+func (g *goTask) resume() (*Stage, error) {
+	_, _, err := g.stage.run(&g.task.job.scope, g.fn)
+	return nil, g.stage.fail(err)
+}
+
+func (g *goTask) finish(err error) {
+	if err != nil {
+		g.stage.pool.report(err)
+	}
+}

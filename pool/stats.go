@@ -1,0 +1,168 @@
+package pool
+
+import "time"
+
+// A Snapshot is the state of a pool at one moment, as plain data. Rates are in
+// jobs a second. In JSON, durations are nanoseconds.
+type Snapshot struct {
+	Name        string    `json:"name"`
+	Time        time.Time `json:"time"`
+	ObserveOnly bool      `json:"observe_only"`
+	Closed      bool      `json:"closed"`
+
+	// Rate is the jobs offered, refused ones included, and Throughput those that
+	// ended, both over the last seconds.
+	Rate       float64 `json:"rate"`
+	Throughput float64 `json:"throughput"`
+	// Burstiness is the index of dispersion of the arrivals: 1 for Poisson.
+	Burstiness float64 `json:"burstiness"`
+	// Cores is the CPU really available to this pool.
+	Cores float64 `json:"cores"`
+
+	// Known is false until enough jobs have ended to trust the estimates. The
+	// next four fields are zero until then, and also while nothing is seen to
+	// limit the pool.
+	Known bool `json:"known"`
+	// Capacity is the highest rate that the pool can keep up.
+	Capacity float64 `json:"capacity"`
+	// Utilization is Rate over Capacity. It exceeds 1 in overload.
+	Utilization float64 `json:"utilization"`
+	// CoresNeeded is the cores that Rate would keep fully busy.
+	CoresNeeded float64 `json:"cores_needed"`
+	// Bottleneck is the stage that limits Capacity or, if the CPU does, the one
+	// that uses most of it.
+	Bottleneck string `json:"bottleneck"`
+
+	// Limit is how many jobs may be in flight, or 0 for any number, and Reason why.
+	Limit    int    `json:"limit"`
+	Reason   string `json:"reason"`
+	InFlight int    `json:"in_flight"`
+	// Queued is the jobs waiting to be admitted.
+	Queued int `json:"queued"`
+	// Drain is the time that they will take to clear at the present Rate. It is
+	// zero if there are none, or if the queue is not clearing.
+	Drain time.Duration `json:"drain"`
+
+	// Measured is the latency of the jobs of the last five seconds, from their
+	// arrival. It is zero if there were none.
+	Measured Latency `json:"measured"`
+	// Predicted is the model's answer for the present Rate. If it has none,
+	// Predicted is nil and Unpredictable says why.
+	Predicted     *Prediction `json:"predicted"`
+	Unpredictable string      `json:"unpredictable"`
+
+	// Stages are in the order that they were added.
+	Stages []StageSnapshot `json:"stages"`
+
+	// These five count from New.
+	Jobs           JobCounts     `json:"jobs"`
+	Refusals       RefusalCounts `json:"refusals"`
+	Histogram      Histogram     `json:"histogram"`
+	Resizes        uint64        `json:"resizes"`
+	PolicyFailures uint64        `json:"policy_failures"`
+
+	// RecentResizes has the last 64 resizes, and History the last 120 seconds in
+	// which the pool had work. Both are oldest first.
+	RecentResizes []Resize `json:"recent_resizes"`
+	History       []Moment `json:"history"`
+}
+
+// A StageSnapshot is one stage's part of a [Snapshot].
+type StageSnapshot struct {
+	Name string `json:"name"`
+	// Workers is the stage's size, and Reason why.
+	Workers int    `json:"workers"`
+	Reason  string `json:"reason"`
+	Busy    int    `json:"busy"`
+	// Queued is the jobs waiting for the stage, admitted or not.
+	Queued int `json:"queued"`
+	// Min and Max are its bounds, where 0 is none.
+	Min int `json:"min"`
+	Max int `json:"max"`
+	// Knee is the size that just fills its dependency, or 0 if none was seen full.
+	Knee int `json:"knee"`
+
+	// Known is false, and the next three fields zero, until enough visits have ended.
+	Known bool `json:"known"`
+	// CPU and Wait are the means of a visit. Wait leaves out time spent waiting
+	// for a worker or a core.
+	CPU  time.Duration `json:"cpu"`
+	Wait time.Duration `json:"wait"`
+	// Utilization is the share of its workers that the work keeps busy.
+	Utilization float64 `json:"utilization"`
+
+	// Visits counts those that have ended since New.
+	Visits       uint64  `json:"visits"`
+	VisitsPerJob float64 `json:"visits_per_job"`
+	// ErrorRate is the share of recent visits that failed.
+	ErrorRate float64 `json:"error_rate"`
+	// Entry is the share of jobs that start here, and Next the probability of
+	// going on to each stage, by name.
+	Entry float64            `json:"entry"`
+	Next  map[string]float64 `json:"next"`
+}
+
+// JobCounts counts the jobs that have ended, other than by refusal.
+type JobCounts struct {
+	Succeeded uint64 `json:"succeeded"`
+	Failed    uint64 `json:"failed"`
+	// Canceled jobs ended with their context's error, queued or running.
+	Canceled uint64 `json:"canceled"`
+	Panicked uint64 `json:"panicked"`
+}
+
+// RefusalCounts counts the jobs that were turned away, by reason.
+type RefusalCounts struct {
+	Deadline      uint64 `json:"deadline"`       // its turn would have come too late
+	MaxWait       uint64 `json:"max_wait"`       // it would have waited longer than the maximum
+	StandingQueue uint64 `json:"standing_queue"` // the queue was not draining
+	QueueFull     uint64 `json:"queue_full"`
+	Closed        uint64 `json:"closed"`
+}
+
+func (r RefusalCounts) total() uint64 {
+	return r.Deadline + r.MaxWait + r.StandingQueue + r.QueueFull + r.Closed
+}
+
+// Latency describes the time from a job's arrival to its end.
+type Latency struct {
+	Mean time.Duration `json:"mean"`
+	P50  time.Duration `json:"p50"`
+	P90  time.Duration `json:"p90"`
+	P99  time.Duration `json:"p99"`
+}
+
+// A Histogram counts admitted jobs by latency. Above a few thousand jobs a
+// second it is scaled up from a sample.
+type Histogram struct {
+	Count      uint64   `json:"count"`
+	SumSeconds float64  `json:"sum_seconds"`
+	Buckets    []Bucket `json:"buckets"`
+}
+
+// A Bucket counts all the jobs that took no longer than its bound.
+type Bucket struct {
+	UpperBound time.Duration `json:"upper_bound"`
+	Count      uint64        `json:"count"`
+}
+
+// A Resize is one change of a size.
+type Resize struct {
+	Time time.Time `json:"time"`
+	// Stage is empty for the limit on jobs in flight.
+	Stage  string `json:"stage"`
+	From   int    `json:"from"`
+	To     int    `json:"to"`
+	Reason string `json:"reason"`
+}
+
+// A Moment is one second of a pool's history. Its fields are as in [Snapshot].
+type Moment struct {
+	Time       time.Time `json:"time"`
+	Rate       float64   `json:"rate"`
+	Throughput float64   `json:"throughput"`
+	Limit      int       `json:"limit"`
+	// Workers has the size of each stage that there was, in order.
+	Workers  []int   `json:"workers"`
+	Measured Latency `json:"measured"`
+}

@@ -1,0 +1,28 @@
+package sharedcpu
+
+import (
+	"runtime/metrics"
+	"sync"
+)
+
+var schedulerSamples = sync.Pool{New: func() any {
+	return &[...]metrics.Sample{
+		{Name: "/sched/goroutines/runnable:goroutines"},
+		{Name: "/sched/goroutines/running:goroutines"},
+		{Name: "/sched/gomaxprocs:threads"},
+	}
+}}
+
+// RunQueue returns how many goroutines are waiting for a core, and whether one
+// that woke now would run at once. It takes the scheduler's lock, so sample it
+// rather than calling it for every job.
+func RunQueue() (runnable int, idle bool) {
+	samples := schedulerSamples.Get().(*[3]metrics.Sample)
+	defer schedulerSamples.Put(samples)
+	metrics.Read(samples[:])
+	runnable = int(samples[0].Value.Uint64())
+	running, procs := samples[1].Value.Uint64(), samples[2].Value.Uint64()
+	// With one core the caller is the one running, and an empty queue is the
+	// best sign there is.
+	return runnable, runnable == 0 && (running < procs || procs == 1)
+}
