@@ -20,8 +20,8 @@ type Estimates struct {
 	Throughput float64
 	Burstiness float64 // index of dispersion of the arrivals: 1 for Poisson
 
-	// These four are copied from the window.
-	InFlight, Queued, Limit, Finished int
+	// These are copied from the window.
+	InFlight, Queued, Backlog, Limit, Finished int
 
 	CPU CPU
 

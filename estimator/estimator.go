@@ -178,7 +178,7 @@ func (e *Estimator) estimates(w *Window) Estimates {
 		Elapsed: w.Length,
 		Rate:    e.arrivals.steady.rate(), RecentRate: e.arrivals.recent.rate(),
 		Throughput: e.departures.steady.rate(), Burstiness: e.bursts.index(),
-		InFlight: w.InFlight, Queued: w.Queued, Limit: w.Limit, Finished: w.Finished,
+		InFlight: w.InFlight, Queued: w.Queued, Backlog: w.Backlog, Limit: w.Limit, Finished: w.Finished,
 		Known:  e.service.weight >= enoughSamples-1,
 		Stages: make([]Stage, len(w.Stages)),
 	}

@@ -23,7 +23,8 @@ func (t *tally) observe(events, seconds, memory float64) {
 	t.seconds = t.seconds*kept + counted
 }
 
-func (t *tally) rate() float64 { return ratio(t.events, t.seconds) }
+// rate does not take the first instant of a pool's life for a rate.
+func (t *tally) rate() float64 { return t.events / max(t.seconds, 0.8*recentMemory) }
 
 // A rate keeps a long average, and drops it when a short one clearly disagrees.
 type rate struct{ steady, middle, recent tally }

@@ -11,6 +11,7 @@ type Window struct {
 	Finished int // admitted jobs that ended
 	InFlight int // admitted jobs, at the end of the window
 	Queued   int // jobs at the door, at the end of the window
+	Backlog  int // the asynchronous ones among those, which block no caller
 	Limit    int // the limit on jobs in flight, or 0 for none
 
 	// Jobs is all of the jobs that ended, or a random sample of them.

@@ -42,6 +42,7 @@ func Default() Policy { return new(adaptive) }
 type adaptive struct {
 	builtin
 	door       limit
+	ramp       ramp
 	stages     []stageLimit
 	peak       float64
 	overloaded bool
@@ -170,6 +171,7 @@ func (a *adaptive) sizeDoor(e *estimator.Estimates, rate float64, narrowest *est
 	// Jobs parked at a stage that others skip use nothing, so they take no place.
 	n.workers += parked
 	n.busy, n.waiting, n.blocked = e.InFlight, e.Queued, blocked
+	n.most = a.ramp.most(a.door.Workers, e)
 	a.door.follow(n, e)
 	return a.door.Size
 }

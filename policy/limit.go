@@ -40,6 +40,8 @@ type need struct {
 	busy, waiting int
 	// blocked is set if more workers would only queue further on.
 	blocked bool
+	// most, if not zero, bounds growth in this step.
+	most int
 }
 
 func (l *limit) follow(n need, e *estimator.Estimates) {
@@ -59,6 +61,9 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 	}
 
 	wanted := max(n.workers, int(l.boost))
+	if n.most > 0 && l.Workers > 0 {
+		wanted, l.boost = min(wanted, n.most), min(l.boost, float64(n.most))
+	}
 	shrinking, patience := worthShrinking, calmPatience
 	if squeezed {
 		shrinking, patience = crowdedShrinking, crowdedPatience

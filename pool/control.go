@@ -157,6 +157,7 @@ func (p *Pool) collect(now time.Duration) *estimator.Window {
 	p.mu.Lock()
 	c.stages = p.stages
 	w.Stages, w.Queued, w.Limit = w.Stages[:0], p.lane.Len(), p.limit.Workers
+	w.Backlog = 0
 	blocked := 0
 	for _, s := range c.stages {
 		sw := estimator.StageWindow{Occupancy: estimator.Occupancy{
@@ -166,6 +167,7 @@ func (p *Pool) collect(now time.Duration) *estimator.Window {
 		sw.Busy, sw.Finished = s.gate.read(&s.meter.finished)
 		w.Stages = append(w.Stages, sw)
 		w.Queued += sw.AtDoor
+		w.Backlog += s.lane.tasks
 		blocked += s.lane.overflow.Len()
 	}
 	w.InFlight, w.Finished = p.door.read(&c.finished)

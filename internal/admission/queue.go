@@ -121,7 +121,7 @@ func (q *Queue[T]) Pop(now time.Duration) *Ticket[T] {
 	switch {
 	case next == nil || q.timedWentLast && q.patient.len > 0:
 		next = q.patient.oldest
-	case next.waited(now, shortWait) && (q.Overloaded || q.stands(now, next.Budget)):
+	case next.waited(now, shortWait) && q.Overloaded && !q.stands(now, next.Budget):
 		next = q.timed.newest
 	}
 	if next != nil {
