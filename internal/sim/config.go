@@ -50,6 +50,9 @@ type World struct {
 	// Procs is how many jobs hold a core at once under a time slice, like
 	// GOMAXPROCS. Zero is Cores rounded up.
 	Procs int
+	// RunNext gives a job that another wakes the waker's core as soon as that is
+	// left, ahead of the run queue, as Go does for a goroutine woken by a channel.
+	RunNext bool
 	// SeenCores is what the process is told that it has, which is more than Cores
 	// beside a greedy neighbour. Zero is the truth.
 	SeenCores float64

@@ -18,10 +18,14 @@ type cpu struct {
 	bursts   agenda  // on the service clock
 	running  int
 	runnable line
+
+	runNext bool
+	acting  *job // the running job whose step is being taken, if any
+	heirs   int  // ready jobs that wait for the core of the job that woke them
 }
 
 func (c *cpu) configure(w *World) {
-	c.cores, c.procs, c.slice = w.Cores, w.procs(), w.Slice
+	c.cores, c.procs, c.slice, c.runNext = w.Cores, w.procs(), w.Slice, w.RunNext
 	if w.Slice == 0 {
 		c.procs, c.slice = math.MaxInt, math.Inf(1)
 	}
@@ -46,10 +50,13 @@ func (c *cpu) elapse(seconds float64) {
 	c.used += each * float64(c.running)
 }
 
+// waiting counts the jobs that are ready and have no core.
+func (c *cpu) waiting() int { return c.runnable.Len() + c.heirs }
+
 // idle reports, to a running job, whether one that woke now would run at once.
 // With one core an empty run queue is the best sign there is.
 func (c *cpu) idle() bool {
-	return c.runnable.Len() == 0 && (c.running < c.procs || c.procs == 1)
+	return c.waiting() == 0 && (c.running < c.procs || c.procs == 1)
 }
 
 // ready puts a job that holds no core at the back of the run queue.
@@ -58,8 +65,37 @@ func (c *cpu) ready(j *job) {
 	c.dispatch()
 }
 
-// yield takes the core from a running job.
+// wake makes a blocked job ready. With runNext, one that a running job wakes
+// while no core is free becomes that job's heir, in place of any earlier one.
+func (c *cpu) wake(j *job) {
+	if !c.runNext || c.acting == nil || c.running < c.procs {
+		c.ready(j)
+		return
+	}
+	c.disinherit(c.acting)
+	c.acting.heir = j
+	c.heirs++
+}
+
+func (c *cpu) disinherit(j *job) {
+	if j.heir != nil {
+		c.runnable.push(j.heir, 0, 0)
+		j.heir = nil
+		c.heirs--
+	}
+}
+
+// yield takes the core from the acting job. Its heir gets the rest of its slice.
 func (c *cpu) yield() {
+	j := c.acting
+	c.acting = nil
+	if heir := j.heir; heir != nil && j.sliceLeft > 0 {
+		j.heir, heir.sliceLeft = nil, j.sliceLeft
+		c.heirs--
+		c.burn(heir)
+		return
+	}
+	c.disinherit(j)
 	c.running--
 	c.dispatch()
 }

@@ -29,6 +29,7 @@ type job struct {
 
 	burst, wake, expiry, patience timer
 
+	heir   *job  // runs when it leaves its core
 	line   *line // that it stands in, if any
 	ticket admission.Ticket[*job]
 
@@ -61,7 +62,11 @@ func (s *simulation) newJob(first step) *job {
 	} else {
 		j = &job{}
 		j.random = rand.New(&j.source)
-		j.burst.fire = func() { s.resume(j) }
+		j.burst.fire = func() {
+			s.cpu.acting = j
+			s.resume(j)
+			s.cpu.acting = nil
+		}
 		j.wake.fire = func() { s.endWait(j) }
 		j.expiry.fire = func() { s.expire(j) }
 		j.patience.fire = func() { s.turnAway(j, Refused) }
@@ -135,7 +140,7 @@ func (s *simulation) block(j *job, queue *line, budget time.Duration) {
 // unblock makes a job ready for its next step.
 func (s *simulation) unblock(j *job, next step) {
 	j.step = next
-	s.cpu.ready(j)
+	s.cpu.wake(j)
 }
 
 // expire ends whatever a job is blocked on. One that is not blocked finds out at its next step.

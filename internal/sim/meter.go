@@ -66,7 +66,7 @@ func (c *controller) visitBegins(j *job) {
 		return
 	}
 	j.watch.sample.From = j.last
-	j.watch.sample.CrowdedStart = m.outlastsSlice && c.sim.cpu.runnable.Len() > 0
+	j.watch.sample.CrowdedStart = m.outlastsSlice && c.sim.cpu.waiting() > 0
 	if !c.sim.config.Unprobed && now >= m.nextProbe && m.probing < probesPerStage && c.random.IntN(2) == 0 {
 		m.nextProbe = now + m.spacing
 		m.probing++
@@ -83,7 +83,7 @@ func (c *controller) visitEnds(j *job) {
 	if j.watch.running {
 		sample := j.watch.sample
 		sample.Wall, sample.Outcome = duration(c.sim.now-j.watch.began), j.sampledOutcome()
-		sample.Runnable, sample.Idle = c.sim.cpu.runnable.Len(), c.sim.cpu.idle()
+		sample.Runnable, sample.Idle = c.sim.cpu.waiting(), c.sim.cpu.idle()
 		if sample.Probed {
 			m.probing--
 			m.probes++
@@ -154,7 +154,7 @@ func (c *controller) closeWindow() {
 		Cores:    s.world.seenCores(),
 		Used:     duration(s.cpu.used - c.cpuBefore),
 		Unprobed: s.config.Unprobed,
-		Runnable: s.cpu.runnable.Len(),
+		Runnable: s.cpu.waiting(),
 	}
 }
 

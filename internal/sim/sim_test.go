@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"math"
 	"reflect"
 	"strings"
@@ -57,6 +58,7 @@ func TestSizesDoNotChangeTheJobsOffered(t *testing.T) {
 
 func TestEveryJobEndsOnceWhateverGoesWrong(t *testing.T) {
 	c := smallConfig()
+	c.RunNext = true
 	c.InFlight, c.Burstiness, c.Callers, c.Burners = 6, 9, 3, 1
 	c.Quirks = map[int]Quirks{0: {Servers: 2, Crowding: 0.5, Failures: 0.1}}
 	c.Changes = []Change{{At: 8, Apply: func(w *World) { w.Stages[0].Arrivals, w.Callers, w.Burners = 0, 0, 0 }}}
@@ -67,7 +69,7 @@ func TestEveryJobEndsOnceWhateverGoesWrong(t *testing.T) {
 	if ended != len(r.Jobs) || min(r.Ended[Done], r.Ended[Failed], r.Ended[Late]) == 0 {
 		t.Errorf("%d jobs arrived, and by outcome %v ended", len(r.Jobs), r.Ended)
 	}
-	held := s.cpu.running
+	held := s.cpu.running + s.cpu.waiting() + s.door.busy
 	for _, st := range s.stages {
 		held += st.workers.busy + st.dependency.busy
 	}
@@ -114,5 +116,20 @@ func TestNonsenseGetsAnErrorThatNamesTheCause(t *testing.T) {
 	}
 	if _, err := Steady(single(1, model.Stage{Workers: 1}), 10, 0); err == nil {
 		t.Error("a steady run without arrivals gave no error")
+	}
+}
+
+func TestRunNextLetsAWokenJobPassTheRunQueue(t *testing.T) {
+	// The second job queues for the worker. The fourth is in the run queue, with
+	// a second of overhead to burn, when the first hands the worker on at 4.5 s.
+	c := Config{
+		World:    World{Network: single(1, model.Stage{Workers: 1, Wait: constant(3)}), Overhead: 1},
+		Script:   []float64{0, 1, 3.5, 4.2},
+		Duration: 20, Record: true,
+	}
+	c.Slice = 10
+	for runNext, want := range map[bool]float64{false: 8.5, true: 7.5} {
+		c.RunNext = runNext
+		near(t, fmt.Sprint("the second departure with RunNext ", runNext), run(t, c).Jobs[1].End, want, 1e-9)
 	}
 }

@@ -90,6 +90,7 @@ func (t trial) stage(name string, cpu, wait float64) model.Stage {
 func service(deadline float64, stages ...model.Stage) World {
 	return World{
 		Network:  model.Network{Cores: 2, Slice: model.GoSlice, Stages: stages},
+		RunNext:  true,
 		Overhead: runtimeOverhead,
 		Deadline: deadline,
 	}
