@@ -1,0 +1,62 @@
+package pooldebug
+
+import (
+	"math"
+	"strconv"
+	"time"
+)
+
+// formatNumber keeps about three digits, which is all that an estimate has.
+func formatNumber(v float64) string {
+	switch {
+	case v >= 999.5e3:
+		return formatNumber(v/1e6) + "M"
+	case v >= 1e4:
+		return formatNumber(v/1e3) + "k"
+	case v >= 100:
+		return strconv.FormatFloat(v, 'f', 0, 64)
+	case v >= 1:
+		return strconv.FormatFloat(v, 'g', 3, 64)
+	default:
+		return strconv.FormatFloat(math.Round(v*1000)/1000, 'g', 2, 64)
+	}
+}
+
+// formatCount keeps every digit, in groups of three.
+func formatCount(n uint64) string {
+	digits := strconv.FormatUint(n, 10)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}
+
+// formatSize writes a number of workers or of jobs in flight, where zero is no limit.
+func formatSize(n int) string {
+	if n == 0 {
+		return "∞"
+	}
+	return strconv.Itoa(n)
+}
+
+func formatPercent(fraction float64) string {
+	if fraction > 0 && fraction < 0.005 {
+		return "<1%"
+	}
+	return strconv.FormatFloat(100*fraction, 'f', 0, 64) + "%"
+}
+
+func formatDuration(d time.Duration) string { return formatSeconds(d.Seconds()) }
+
+func formatSeconds(seconds float64) string {
+	switch {
+	case seconds == 0:
+		return "0"
+	case seconds < 999.5e-6:
+		return formatNumber(seconds*1e6) + " µs"
+	case seconds < 999.5e-3:
+		return formatNumber(seconds*1e3) + " ms"
+	default:
+		return formatNumber(seconds) + " s"
+	}
+}

@@ -1,0 +1,168 @@
+package pooldebug
+
+import (
+	"math"
+	"net/url"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/tandem-pool/tandem/pool"
+)
+
+const ms = time.Millisecond
+
+var noon = time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
+
+// A stillPool has a fixed snapshot, and predicts as a single server would.
+type stillPool struct{ snapshot pool.Snapshot }
+
+func (p stillPool) Snapshot() pool.Snapshot { return p.snapshot }
+
+func (p stillPool) Predict(rate float64, _ ...pool.Assumption) (pool.Prediction, error) {
+	capacity := p.snapshot.Capacity
+	if rate >= capacity {
+		return pool.Prediction{}, pool.ErrUnstable
+	}
+	mean := time.Duration(float64(time.Second) / (capacity - rate))
+	return pool.Prediction{Rate: rate, Capacity: capacity, Utilization: rate / capacity, Latency: pool.Latency{Mean: mean, P99: 5 * mean}}, nil
+}
+
+func pageOf(t *testing.T, s pool.Snapshot, query string) string {
+	t.Helper()
+	return get(t, &handler{names: []string{s.Name}, pools: []source{stillPool{s}}}, "/?"+query)
+}
+
+func busySnapshot() pool.Snapshot {
+	return pool.Snapshot{
+		Name: "api", Time: noon, Known: true, Rate: 50, Throughput: 49, Capacity: 100, Utilization: 0.5,
+		Cores: 2, CoresNeeded: 0.75, Bottleneck: "db", Limit: 30, InFlight: 6, Queued: 1, Reason: "fills the CPU",
+		Measured:  pool.Latency{Mean: 21 * ms, P50: 16 * ms, P90: 41 * ms, P99: 81 * ms},
+		Predicted: &pool.Prediction{Latency: pool.Latency{Mean: 20 * ms, P50: 15 * ms, P90: 40 * ms, P99: 80 * ms}},
+		Stages: []pool.StageSnapshot{
+			{Name: "cache", Workers: 2, Entry: 1, Next: map[string]float64{"cache": 0.1, "db": 0.6}},
+			{
+				Name: "db", Workers: 8, Busy: 5, Queued: 3, Known: true, CPU: 250 * time.Microsecond, Wait: 12 * ms,
+				VisitsPerJob: 0.67, ErrorRate: 0.02, Knee: 7, Reason: "held at its knee", Next: map[string]float64{"cache": 1e-6},
+			},
+		},
+		RecentResizes: []pool.Resize{
+			{Time: noon.Add(-9 * time.Second), To: 30, Reason: "the CPU filled"},
+			{Time: noon.Add(-2 * time.Second), Stage: "db", From: 16, To: 8, Reason: "its wait grew"},
+		},
+		History: []pool.Moment{{Time: noon, Rate: 50, Workers: []int{2, 8}}},
+	}
+}
+
+func TestPageShowsTheSnapshot(t *testing.T) {
+	expectText(t, pageOf(t, busySnapshot(), "rate=90"),
+		"Offered 50 jobs/s Finished 49 jobs/s Capacity 100 jobs/s Cores needed 0.75 of 2",
+		"door 100% to cache in flight 6 of 30 queued 1 fills the CPU",
+		"cache 60% to db, 10% to cache busy 0 of 2 queued 0 CPU – wait –",
+		"db bottleneck busy 5 of 8 queued 3 CPU 250 µs wait 12 ms visits/job 0.67 errors 2% held at its knee knee 7",
+		"At 90 jobs/s , 90% of capacity: mean 100 ms",
+		"p90 measured 41 ms predicted 40 ms",
+		"11:59:58 db 16 → 8 its wait grew 11:59:51 door ∞ → 30 the CPU filled",
+	)
+}
+
+func TestPageSaysWhatStateThePoolIsIn(t *testing.T) {
+	for want, change := range map[string]func(*pool.Snapshot){
+		"Keeping up The load is 50%":    func(*pool.Snapshot) {},
+		"Near capacity The load is 90%": func(s *pool.Snapshot) { s.Utilization = 0.9 },
+		"Overloaded The load is 200%":   func(s *pool.Snapshot) { s.Utilization = 2 },
+		"is the CPU, and db uses":       func(s *pool.Snapshot) { s.CoresNeeded = 1 },
+		"Learning":                      func(s *pool.Snapshot) { s.Known = false },
+		"no job has finished lately":    func(s *pool.Snapshot) { s.Throughput, s.Queued = 0, 0 },
+		"would clear in 2 s":            func(s *pool.Snapshot) { s.Drain = 2 * time.Second },
+		"only observes":                 func(s *pool.Snapshot) { s.ObserveOnly = true },
+		"sizing policy: 3":              func(s *pool.Snapshot) { s.PolicyFailures = 3 },
+		"No prediction: too bursty":     func(s *pool.Snapshot) { s.Predicted, s.Unpredictable = nil, "too bursty" },
+	} {
+		s := busySnapshot()
+		change(&s)
+		expectText(t, pageOf(t, s, ""), want)
+	}
+}
+
+func TestMarkupInNamesAndReasonsStaysText(t *testing.T) {
+	const name = `"'></title></script><img x=y>{{.}}&amp;`
+	s := busySnapshot()
+	s.Name, s.Bottleneck, s.Reason, s.Predicted, s.Unpredictable = name, name, name, nil, name
+	s.Stages = []pool.StageSnapshot{{Name: name, Reason: name, Entry: 1, Next: map[string]float64{name: 0.5}}}
+	s.RecentResizes = []pool.Resize{{Stage: name, Reason: name}}
+
+	page := pageOf(t, s, url.Values{"pool": {name}, "stage": {name}, "workers": {"2"}}.Encode())
+	if strings.Contains(page, "<img") || strings.Contains(page, `"'>`) {
+		t.Errorf("the name became markup:\n%s", page)
+	}
+	expectText(t, page, "The bottleneck is "+name, "50% to "+name)
+}
+
+func TestHistoryBreaksWhereThePoolWasIdleOrTheStageUnborn(t *testing.T) {
+	s := busySnapshot()
+	moment := func(secondsAgo time.Duration, workers ...int) pool.Moment {
+		return pool.Moment{Time: noon.Add(-secondsAgo * time.Second), Workers: workers}
+	}
+	s.History = []pool.Moment{moment(500, 99), moment(30, 1), moment(27, 2), moment(3, 4, 1), moment(0, 4, 2)}
+
+	want := []line{
+		{"door", "ink dashed", ""},
+		{"cache", "stage0", "M0.0 100.0h0L10.0 50.0M90.0 0.0h0L100.0 0.0"},
+		{"db", "stage1", "M90.0 100.0h0L100.0 50.0"},
+	}
+	if got := historyCharts(s)[1].Lines; !slices.Equal(got, want) {
+		t.Errorf("sizes = %q\nwant    %q", got, want)
+	}
+}
+
+func TestArrowsJoinTheRowsOfTheirStages(t *testing.T) {
+	n := newNetwork(busySnapshot())
+	door, cache, db := n.Nodes[0].Y, n.Nodes[1].Y, n.Nodes[2].Y
+	want := []struct {
+		head   position
+		upward bool
+	}{{(door + cache) / 2, false}, {(cache + db) / 2, false}, {cache, true}}
+	if len(n.Arrows) != len(want) {
+		t.Fatalf("arrows = %v, want none for the rare route from db", n.Arrows)
+	}
+	for i, a := range n.Arrows {
+		if a.HeadY.String() != want[i].head.String() || a.Upward != want[i].upward {
+			t.Errorf("arrow %d = %+v, want %+v", i, a, want[i])
+		}
+	}
+}
+
+func TestAxesHoldTheirDataWithFewTicks(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		highest := math.Pow(10, rapid.Float64Range(-9, 9).Draw(t, "exponent"))
+		for value, a := range map[float64]axis{highest: linearAxis(highest), 1 + highest: doublingAxis(1 + highest)} {
+			if at := a.place(value); !(at >= 0 && at < 100.001) || len(a.ticks) < 3 || len(a.ticks) > mostSteps+1 {
+				t.Fatalf("%v is at %v on the axis %v", value, at, a.ticks)
+			}
+		}
+	})
+}
+
+func TestFiguresKeepThreeDigitsAcrossUnits(t *testing.T) {
+	for _, test := range [][2]string{
+		{formatNumber(0), "0"},
+		{formatNumber(0.0004), "0"},
+		{formatNumber(0.1234), "0.12"},
+		{formatNumber(99.99), "100"},
+		{formatNumber(1234.5), "1234"},
+		{formatNumber(12_345), "12.3k"},
+		{formatNumber(999_900), "1M"},
+		{formatDuration(999_900 * time.Nanosecond), "1 ms"},
+		{formatDuration(12_345 * ms), "12.3 s"},
+		{formatCount(123_456_789), "123,456,789"},
+		{formatPercent(0.001), "<1%"},
+	} {
+		if got, want := test[0], test[1]; got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
