@@ -3,7 +3,17 @@
 # loopback port, loads it with vegeta, and scores the answers.
 
 client_timeout=2s
-on_client_cores=(env)
+
+# Where it can, the client keeps to the first core and what is being measured
+# to the others, as if they were two machines.
+cores=$(getconf _NPROCESSORS_ONLN)
+measured_cores=
+on_client_core=(env)
+if taskset -c 0 true 2>/dev/null && taskset -c 1 true 2>/dev/null; then
+	cores=$((cores - 1))
+	measured_cores=1-$cores
+	on_client_core=(taskset -c 0)
+fi
 
 command -v vegeta >/dev/null || {
 	echo "vegeta is needed: go install github.com/tsenart/vegeta/v12@latest" >&2
@@ -32,13 +42,24 @@ stop_server() {
 	server=
 }
 
+# ticks prints the idle and the total time of the measured cores so far.
+ticks() {
+	[ -n "$measured_cores" ] || return 0
+	awk '/^cpu[1-9]/ { idle += $5 + $6; for (i = 2; i <= 9; i++) all += $i }
+		END { printf "%.0f %.0f ", idle, all }' /proc/stat
+}
+
 # load METHOD WARM_UP SECONDS VEGETA_FLAGS... scores the answers that come in
 # the SECONDS after WARM_UP. It sets goodput, refused and lost (each a second),
-# and p50 and p99 (of the good answers, in ms).
+# p50 and p99 (of the good answers, in ms), and busy (the measured cores).
 load() {
 	local method=$1 warm_up=$2 seconds=$3
-	echo "$method $url" | "${on_client_cores[@]}" vegeta attack -duration "$((warm_up + seconds))s" \
+	(sleep "$warm_up" && ticks && sleep "$seconds" && ticks) >"$scratch/ticks" &
+	local sampler=$!
+	echo "$method $url" | "${on_client_core[@]}" vegeta attack -duration "$((warm_up + seconds))s" \
 		-timeout "$client_timeout" -max-body 0 "${@:4}" >"$scratch/results"
+	wait "$sampler"
+	busy=$(awk '{ printf "%.0f%%", 100 - 100 * ($3 - $1) / ($4 - $2) }' "$scratch/ticks")
 	# The columns are the time sent, the status and the latency, in nanoseconds.
 	vegeta encode -to csv "$scratch/results" | cut -d, -f1-3 >"$scratch/csv"
 	local start
@@ -57,23 +78,16 @@ load() {
 			}')
 }
 
-# raise_peak METHOD SECONDS CLIENTS VEGETA_FLAGS... keeps the server full without
-# overloading it, and leaves the best goodput seen so far in peak.
-peak=0
-raise_peak() {
-	load "$1" 1 "$2" -rate 0 -max-workers "$3" "${@:4}"
+# saturate METHOD CLIENTS VEGETA_FLAGS... loads the server with clients that each
+# wait for their answer, which keeps it full without overloading it.
+saturate() {
+	load "$1" 1 3 -rate 0 -max-workers "$2" "${@:3}"
 	if ((goodput == 0)); then
 		echo "no request succeeded: $(cat "$scratch/server.log")" >&2
 		exit 1
 	fi
-	peak=$((goodput > peak ? goodput : peak))
 }
 
-row() { printf '%-16s %9s %8s %9s %7s %7s %7s %9s\n' "$@"; }
-print_header() { row "" goodput/s "of peak" refused/s lost/s "p50 ms" "p99 ms" "$@"; }
-
-# print_score NAME [EXTRA] prints the last load's score, and sets percent.
-print_score() {
-	percent=$(((100 * goodput + peak / 2) / peak))
-	row "$1" "$goodput" "$percent%" "$refused" "$lost" "$p50" "$p99" "${@:2}"
-}
+row() { printf '%-22s %9s %9s %7s %7s %7s %5s %9s\n' "$@"; }
+print_heading() { row "" goodput/s refused/s lost/s "p50 ms" "p99 ms" CPU "$1"; }
+print_score() { row "$1" "$goodput" "$refused" "$lost" "$p50" "$p99" "$busy" "${2-}"; }

@@ -32,10 +32,10 @@ type phase struct {
 }
 
 var phases = []phase{
-	{"calm", 5, 0.5, storeLatency},
-	{"slow store", 6, 0.5, 10 * storeLatency},
-	{"overload", 7, 2, storeLatency},
-	{"calm again", 4, 0.5, storeLatency},
+	{"calm", 4, 0.5, storeLatency},
+	{"slow store", 5, 0.5, 10 * storeLatency},
+	{"overload", 6, 2, storeLatency},
+	{"calm again", 3, 0.5, storeLatency},
 }
 
 // A demo plays the service's clients, and reports what they and the pool see.

@@ -1,7 +1,7 @@
 // Thumbnails is an HTTP service that decodes, resizes, encodes and stores
 // pictures, with a pool that finds the size of each stage by itself.
 //
-//	go run ./examples/thumbnails              # a 25 s demonstration
+//	go run ./examples/thumbnails              # a 20 s demonstration
 //	go run ./examples/thumbnails -dir photos  # the same with your pictures
 //	go run ./examples/thumbnails -serve       # stay up for curl
 //
