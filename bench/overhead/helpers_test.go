@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -107,6 +108,23 @@ func drainInOrder(b *testing.B, results iter.Seq2[int, error], n int) {
 	if next != n {
 		b.Fatalf("%d results for %d items", next, n)
 	}
+}
+
+// rounds calls round several times for each iteration of the
+// benchmark, so that there is a median to take however short -benchtime is.
+func rounds(b *testing.B, round func()) {
+	const each = 11
+	for b.Loop() {
+		for range each {
+			round()
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return values[len(values)/2]
 }
 
 // liveBytes is the heap and the stacks that survive a collection.

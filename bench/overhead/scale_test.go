@@ -3,7 +3,7 @@ package overhead
 import (
 	"context"
 	"runtime"
-	"slices"
+	"runtime/debug"
 	"strconv"
 	"sync"
 	"testing"
@@ -28,6 +28,8 @@ func BenchmarkTenfold(b *testing.B) {
 type population func(b *testing.B, n int, atPeak func())
 
 func tenfold(b *testing.B, n int, populate population) {
+	// The few fit in the heap that Go never collects, so only the many would pay.
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	cost := func(n int) (took time.Duration, bytes float64) {
 		before, start := liveBytes(), time.Now()
 		populate(b, n, func() {
@@ -38,17 +40,14 @@ func tenfold(b *testing.B, n int, populate population) {
 		return took + time.Since(start), bytes
 	}
 	var times, memories []float64
-	for b.Loop() {
+	rounds(b, func() {
 		fewTime, fewBytes := cost(n)
 		manyTime, manyBytes := cost(10 * n)
 		times = append(times, float64(manyTime)/float64(fewTime))
 		memories = append(memories, manyBytes/fewBytes)
-	}
-	slices.Sort(times)
-	slices.Sort(memories)
-	b.ReportMetric(times[len(times)/2], "x-time")
-	b.ReportMetric(memories[len(memories)/2], "x-memory")
-	b.ReportMetric(0, "ns/op")
+	})
+	b.ReportMetric(median(times), "x-time")
+	b.ReportMetric(median(memories), "x-memory")
 }
 
 // crowd starts n goroutines that each call wait, and returns as they block.

@@ -3,7 +3,6 @@ package overhead
 import (
 	"context"
 	"runtime"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -26,16 +25,14 @@ func BenchmarkRealTasks(b *testing.B) {
 	}
 	compare := func(b *testing.B, pooled func()) {
 		var lost []float64
-		for b.Loop() {
+		rounds(b, func() {
 			start := time.Now()
 			share(b, cores, jobs*stages, func() error { task(); return nil })
 			bare := time.Since(start)
 			pooled()
 			lost = append(lost, 1-float64(bare)/float64(time.Since(start)-bare))
-		}
-		slices.Sort(lost)
-		b.ReportMetric(100*lost[len(lost)/2], "%-lost")
-		b.ReportMetric(0, "ns/op")
+		})
+		b.ReportMetric(100*median(lost), "%-lost")
 	}
 
 	b.Run("Do", func(b *testing.B) {

@@ -108,13 +108,12 @@ func (r *rig) stream(_ *rand.Rand, jobs []job) {
 		jobs[min(next, len(jobs)-1)].deliver(result, err) // a result too many doubles the last
 		next++
 	}
-	for range r.flow.Map(context.Background(), func(yield func(*job) bool) {
+	endless := r.flow.Map(context.Background(), func(yield func(*job) bool) {
 		for more := true; more; {
 			more = yield(&job{steps: 2})
 		}
-	}) {
-		break
-	}
+	})
+	endless(func(*job, error) bool { return false }) // what a break at the first result does
 }
 
 // closeUnderLoad makes a pool of its own, and closes it as a chosen job runs.

@@ -13,7 +13,7 @@ import (
 const (
 	growthShare    = 0.10
 	heapSlack      = 1 << 20
-	goroutineSlack = 32
+	goroutineSlack = 128 // idle pool goroutines come and go by the hundred
 	threadSlack    = 4
 )
 

@@ -53,7 +53,7 @@ func TestAuditNoticesEachBreach(t *testing.T) {
 
 func TestGrowthIsNoticedAndASpikeIsNot(t *testing.T) {
 	flat := sample{heap: 8 << 20, goroutines: 20, threads: 8}
-	for _, grown := range []sample{{16 << 20, 20, 8}, {8 << 20, 90, 8}, {8 << 20, 20, 20}} {
+	for _, grown := range []sample{{16 << 20, 20, 8}, {8 << 20, 200, 8}, {8 << 20, 20, 20}} {
 		samples := slices.Repeat([]sample{flat}, 9)
 		samples[8] = grown
 		if err := judgeGrowth(io.Discard, samples); err != nil {

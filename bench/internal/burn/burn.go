@@ -89,12 +89,10 @@ func timed(rounds int) time.Duration {
 
 // compute is one chain of dependent instructions that touches no memory, so
 // its speed hardly depends on the cache or on a sibling hardware thread.
-//
-//go:noinline
-func compute(rounds int) uint64 {
+func compute(rounds int) {
 	state := uint64(1)
 	for range rounds {
 		state = (state ^ state>>29) * 0xbf58476d1ce4e5b9
 	}
-	return state
+	runtime.KeepAlive(state) // or the compiler would drop the chain
 }

@@ -46,8 +46,8 @@ func (t *Tandem) visit(ctx context.Context, visit scenario.Visit) error {
 	return t.stages[visit.Stage].Do(ctx, func(ctx context.Context) error { return t.work(ctx, visit) })
 }
 
-// Batch runs the jobs with an ordered Map. Each must visit every stage in turn.
-func (t *Tandem) Batch(jobs iter.Seq[*scenario.Job]) error {
+// Flow is the pipeline of a service whose jobs visit every stage in turn.
+func (t *Tandem) Flow() pool.Flow[*scenario.Job, *scenario.Job] {
 	step := func(i int) func(context.Context, *scenario.Job) (*scenario.Job, error) {
 		return func(ctx context.Context, job *scenario.Job) (*scenario.Job, error) {
 			return job, t.work(ctx, job.Visits[i])
@@ -57,7 +57,12 @@ func (t *Tandem) Batch(jobs iter.Seq[*scenario.Job]) error {
 	for i := 1; i < len(t.stages); i++ {
 		flow = pool.Then(flow, t.stages[i], step(i))
 	}
-	for _, err := range flow.Map(context.Background(), jobs) {
+	return flow
+}
+
+// Batch runs the jobs with an ordered Map.
+func (t *Tandem) Batch(jobs iter.Seq[*scenario.Job]) error {
+	for _, err := range t.Flow().Map(context.Background(), jobs) {
 		if err != nil {
 			return err
 		}

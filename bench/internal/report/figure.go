@@ -18,8 +18,8 @@ import (
 
 // Sizes in points.
 const (
-	figureWidth = 640
-	legendWidth = 125
+	figureWidth = 680
+	legendWidth = 150
 	panelHeight = 160
 	titleHeight = 110 // and the extra height that a lone panel needs
 	margin      = 8
@@ -51,8 +51,12 @@ func (f *figure) panel(title, xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, xLabel, yLabel
 	p.Title.Padding = margin
-	// The legend stands to the right of the panel, clear of the data.
-	p.Legend.Top, p.Legend.XOffs = true, legendWidth-margin
+	p.Legend.Top, p.Legend.Left, p.Legend.Padding = true, true, 2
+	for _, style := range []*draw.TextStyle{
+		&p.Title.TextStyle, &p.Legend.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label,
+	} {
+		style.Font.Variant = "Sans"
+	}
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 230}, color.Gray{Y: 230}
 	p.Add(grid)
@@ -99,7 +103,7 @@ func (f *figure) save(path string) error {
 	image := vgsvg.New(figureWidth, vg.Length(titleHeight+panelHeight*len(f.panels)))
 	canvas := draw.New(image)
 	canvas.SetColor(color.White) // a transparent figure is unreadable on a dark page
-	canvas.Fill(canvas.Rectangle.Path())
+	canvas.Fill(canvas.Path())
 
 	var stack [][]*plot.Plot
 	for _, p := range f.panels {
@@ -107,11 +111,17 @@ func (f *figure) save(path string) error {
 	}
 	tiles := draw.Tiles{Rows: len(stack), Cols: 1, PadY: margin, PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: legendWidth}
 	for i, row := range plot.Align(stack, tiles, canvas) {
+		// The legend stands to the right of its panel, clear of the data.
+		legend, width := f.panels[i].Legend, row[0].Size().X
+		f.panels[i].Legend = plot.NewLegend()
 		f.panels[i].Draw(row[0])
+		legend.Draw(draw.Crop(row[0], width+margin, legendWidth, 0, -3*margin))
 	}
 	var svg bytes.Buffer
 	if _, err := image.WriteTo(&svg); err != nil {
 		return err
 	}
-	return os.WriteFile(path, svg.Bytes(), 0o644)
+	// Few readers have the font that the text was laid out in. These have its widths.
+	portable := bytes.ReplaceAll(svg.Bytes(), []byte("Liberation Sans"), []byte("Liberation Sans,Arial,Helvetica,sans-serif"))
+	return os.WriteFile(path, portable, 0o644)
 }

@@ -119,12 +119,12 @@ func goodputFigure(tables []Table) *figure {
 }
 
 func goldenFigure(t Table) *figure {
-	const highestLoad, loadStep = 2.5, 0.02
+	const loadStep = 0.02
 	f := &figure{}
 	p := f.panel("Five CPU-only stages: the model (lines) and real goroutines (dots)", "load", study.ShareOfCapacity)
 	for i, sizing := range study.Sizings() {
 		var curve, measured plotter.XYs
-		for at := loadStep; at <= highestLoad; at += loadStep {
+		for at := loadStep; at <= study.GoldenTopLoad; at += loadStep {
 			share, err := sizing.Model(t.cores, at)
 			f.note(err)
 			curve = append(curve, plotter.XY{X: at, Y: share})

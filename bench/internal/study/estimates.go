@@ -41,7 +41,7 @@ func (m mix) estimates(l Lab) ([]Finding, error) {
 	for _, load := range []float64{0.4, 0.9} {
 		s := l.steady(m.stages...).Add(l.lengths(2), load, m.demands)
 		p := l.newPool(s)
-		l.offer(p, s.Jobs(0), 0)
+		l.offer(p, p.Do, s.Jobs(0), 0)
 		snapshot := p.Snapshot()
 		p.Close()
 
@@ -75,7 +75,7 @@ func (m mix) saturation(l Lab) ([]Finding, error) {
 	p := l.newPool(s)
 	defer p.Close()
 	jobs := s.Jobs(0)
-	outcomes := l.offer(p, jobs, s.Length())
+	outcomes := l.offer(p, p.Do, jobs, s.Length())
 	finding := func(name string, share float64) Finding {
 		return Finding{Case: name, Load: load, Quantity: ShareOfCapacity, Truth: 1, Got: share, Tolerance: saturationTolerance}
 	}

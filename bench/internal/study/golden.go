@@ -1,6 +1,7 @@
 package study
 
 import (
+	"context"
 	"slices"
 
 	"github.com/tandem-pool/tandem/bench/internal/contender"
@@ -12,6 +13,9 @@ import (
 
 // GoldenName is the name of the study of the throughput model.
 const GoldenName = "golden"
+
+// GoldenTopLoad is the highest load of that study, past the last bend of every curve.
+const GoldenTopLoad = 5
 
 // ShareOfCapacity is the quantity of findings about throughput.
 const ShareOfCapacity = "throughput / capacity"
@@ -32,17 +36,19 @@ var (
 // A Sizing is one way to size the five stages.
 type Sizing struct {
 	Name    string
+	loads   []float64
 	perCore []int                // fixed workers by stage, or else
 	policy  func() policy.Policy // a policy that should follow the Golden Rule by itself
 }
 
 // Sizings lists the cases of the golden study.
 func Sizings() []Sizing {
+	curved, flat := []float64{0.8, 1.3, 2, GoldenTopLoad}, []float64{1.3, GoldenTopLoad}
 	return []Sizing{
-		{Name: "even sizes", perCore: []int{1, 1, 1, 1, 1}},
-		{Name: "wide entry", perCore: []int{8, 1, 1, 1, 1}},
-		{Name: "Golden Rule policy", policy: policy.GoldenRule},
-		{Name: "default policy", policy: policy.Default},
+		{Name: "even sizes", loads: curved, perCore: []int{1, 1, 1, 1, 1}},
+		{Name: "wide entry", loads: curved, perCore: []int{8, 1, 1, 1, 1}},
+		{Name: "Golden Rule policy", loads: flat, policy: policy.GoldenRule},
+		{Name: "default policy", loads: flat, policy: policy.Default},
 	}
 }
 
@@ -82,16 +88,29 @@ func (z Sizing) Model(cores int, load float64) (float64, error) {
 	return rates[len(rates)-1] / capacity, nil
 }
 
+// submitTo runs jobs on the pool's goroutines, as the model's workers do: each
+// takes one job after another from a queue, and the scheduler shares the cores.
+func submitTo(p *contender.Tandem) func(context.Context, *scenario.Job) error {
+	flow := p.Flow()
+	return func(ctx context.Context, job *scenario.Job) error {
+		future, err := flow.Submit(ctx, job)
+		if err == nil {
+			_, err = future.Wait(ctx)
+		}
+		return err
+	}
+}
+
 func (l Lab) golden() ([]Finding, error) {
 	var demands []scenario.Demand
 	for _, units := range goldenCPU {
 		demands = append(demands, scenario.Visiting(units*goldenUnit, 0))
 	}
-	settle, measure := l.lengths(0.15), l.lengths(0.25)
+	settle, measure := l.lengths(0.12), l.lengths(0.48)
 
 	var findings []Finding
 	for _, sizing := range Sizings() {
-		for _, load := range []float64{0.7, 1.15, 1.6, 2.4} {
+		for _, load := range sizing.loads {
 			expected, err := sizing.Model(l.Cores, load)
 			if err != nil {
 				return nil, err
@@ -99,7 +118,7 @@ func (l Lab) golden() ([]Finding, error) {
 			s := l.steady(goldenStages...).Add(settle, load, demands).Add(measure, load, demands)
 			p := l.newPool(s, sizing.option(s), pool.QueueLimit(goldenQueue))
 			jobs := s.Jobs(0)
-			measured := l.usefulShare(jobs, l.offer(p, jobs, s.Length()), settle, s.Length())
+			measured := l.usefulShare(jobs, l.offer(p, submitTo(p), jobs, s.Length()), settle, s.Length())
 			p.Close()
 			findings = append(findings, Finding{
 				Case: sizing.Name, Load: load, Quantity: ShareOfCapacity,

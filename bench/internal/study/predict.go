@@ -38,7 +38,7 @@ func (j cpuJob) predictions(l Lab) ([]Finding, error) {
 	seen := l.steady("parse", "render").Add(l.Length, seenLoad, demands)
 	p := l.newPool(seen)
 	defer p.Close()
-	l.offer(p, seen.Jobs(0), 0)
+	l.offer(p, p.Do, seen.Jobs(0), 0)
 
 	// Every prediction is made before the pool sees another load.
 	loads := []float64{0.6, 0.8}
@@ -55,7 +55,7 @@ func (j cpuJob) predictions(l Lab) ([]Finding, error) {
 	for i, at := range loads {
 		jobs := typicalJobs(*l.steady(seen.Stages...).Add(l.lengths(j.measure), at, demands))
 		var fromDue, inPool []time.Duration
-		for n, outcome := range l.offer(p, jobs, 0) {
+		for n, outcome := range l.offer(p, p.Do, jobs, 0) {
 			if !outcome.Done {
 				return nil, fmt.Errorf("a job without a deadline was refused at load %v", at)
 			}

@@ -25,7 +25,7 @@ type Study struct {
 // All lists the studies.
 func All() []Study {
 	return []Study{
-		{GoldenName, "throughput of five CPU-only stages against the model's curve", 6.4, Lab.golden},
+		{GoldenName, "throughput of five CPU-only stages against the model's curve", 7.2, Lab.golden},
 		{"estimates-heavy", "estimates of stages with up to 30 ms of CPU and 100 ms of wait", 4, heavy.estimates},
 		{"estimates-light", "estimates of stages with up to 1 ms of CPU and 10 ms of wait", 4, light.estimates},
 		{"saturation-heavy", "the heavy stages at load 1.5, before and after a wait grows tenfold", 3, heavy.saturation},
@@ -69,7 +69,7 @@ func (l Lab) newPool(s *scenario.Scenario, options ...pool.Option) *contender.Ta
 
 // offer runs jobs that have no deadline. With a cutOff, those that remain at
 // that time are cancelled.
-func (l Lab) offer(p *contender.Tandem, jobs []scenario.Job, cutOff time.Duration) []load.Outcome {
+func (l Lab) offer(p *contender.Tandem, do func(context.Context, *scenario.Job) error, jobs []scenario.Job, cutOff time.Duration) []load.Outcome {
 	runtime.GC()
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
@@ -78,7 +78,7 @@ func (l Lab) offer(p *contender.Tandem, jobs []scenario.Job, cutOff time.Duratio
 	}
 	origin := time.Now()
 	defer l.Watch(origin, p)()
-	return load.Offer(ctx, origin, jobs, 0, p.Do)
+	return load.Offer(ctx, origin, jobs, 0, do)
 }
 
 // usefulShare is the CPU of the jobs that were finished between two times, as
