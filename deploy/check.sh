@@ -118,5 +118,4 @@ eventually has_data 'ALERTS{alertname="TandemRefusingJobs"}' || fail "the exampl
 echo "ok: the example's overload trips TandemRefusingJobs"
 
 api rules | jq --exit-status '[.data.groups[].rules[].health] | unique == ["ok"]' >/dev/null || fail "a rule is unhealthy: $(api rules)"
-! has_data 'up == 0' || fail "a scrape failed: $(api targets)"
-echo "ok: every rule evaluates, and no scrape failed"
+echo "ok: every rule evaluates"

@@ -43,7 +43,6 @@ type point struct{ x, y float64 }
 var gap = point{y: math.NaN()}
 
 // An axis maps values to positions, from 0 at its first tick to 100 at its last.
-// To run it backwards, reverse the ticks.
 type axis struct {
 	ticks       []float64
 	logarithmic bool

@@ -3,6 +3,7 @@ package pooldebug
 import (
 	"math"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -45,6 +46,9 @@ func formatPercent(fraction float64) string {
 	}
 	return strconv.FormatFloat(100*fraction, 'f', 0, 64) + "%"
 }
+
+// formatCause fits the message of one of the pool's errors into a sentence.
+func formatCause(message string) string { return strings.TrimPrefix(message, "pool: ") }
 
 func formatDuration(d time.Duration) string { return formatSeconds(d.Seconds()) }
 

@@ -86,7 +86,7 @@ func servedPool(t *testing.T) *pool.Pool {
 
 func TestPageFollowsAPoolThroughItsLife(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		expectText(t, get(t, Handler(newPool(t, "new")), "/"), "Idle", "not seen enough jobs to predict", "No history")
+		expectText(t, get(t, Handler(newPool(t, "new")), "/"), "Idle", "No curve", "No history")
 
 		p := servedPool(t)
 		h := Handler(p)

@@ -81,14 +81,14 @@ func (h history) chart(title, unit string, axisUpTo func(float64) axis, label fu
 	return c
 }
 
-// timeAxis is in seconds before now.
+// timeAxis is in seconds from now, so it ends at zero.
 func (h history) timeAxis() axis {
 	span := shortestSpan
 	for span < h.now.Sub(h.moments[0].Time) {
 		span *= 2
 	}
 	third := span.Seconds() / 3
-	return axis{ticks: []float64{3 * third, 2 * third, third, 0}}
+	return axis{ticks: []float64{-3 * third, -2 * third, -third, 0}}
 }
 
 func (h history) points(s series) []point {
@@ -99,7 +99,7 @@ func (h history) points(s series) []point {
 			points = append(points, gap)
 		}
 		if known {
-			points = append(points, point{h.now.Sub(m.Time).Seconds(), v})
+			points = append(points, point{m.Time.Sub(h.now).Seconds(), v})
 		}
 	}
 	return points
@@ -109,5 +109,5 @@ func formatAge(seconds float64) string {
 	if seconds == 0 {
 		return "now"
 	}
-	return "−" + formatSeconds(seconds)
+	return "−" + formatSeconds(-seconds)
 }

@@ -34,6 +34,7 @@ var pageTemplate = sync.OnceValue(func() *template.Template {
 		"size":     formatSize,
 		"duration": formatDuration,
 		"percent":  formatPercent,
+		"cause":    formatCause,
 		"share":    share[int],
 	}).Parse(markup))
 })

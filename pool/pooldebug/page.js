@@ -4,6 +4,7 @@
 // data-live, and puts the what-if form into the address so that it can be shared.
 
 const refreshMillis = 1000;
+const restFactor = 10; // a slow server gets this many times as long to rest as it took to answer
 const askMillis = 300;
 const patienceMillis = 10000;
 
@@ -93,8 +94,10 @@ pause.addEventListener("click", () => {
 });
 
 async function keepFresh() {
+  const start = performance.now();
   if (!paused && !document.hidden && !fetching) await refresh();
-  setTimeout(keepFresh, refreshMillis);
+  const rest = restFactor * (performance.now() - start);
+  setTimeout(keepFresh, Math.min(Math.max(rest, refreshMillis), patienceMillis));
 }
 
 pause.hidden = false;

@@ -80,7 +80,7 @@ func TestPageSaysWhatStateThePoolIsIn(t *testing.T) {
 		"would clear in 2 s":            func(s *pool.Snapshot) { s.Drain = 2 * time.Second },
 		"only observes":                 func(s *pool.Snapshot) { s.ObserveOnly = true },
 		"sizing policy: 3":              func(s *pool.Snapshot) { s.PolicyFailures = 3 },
-		"No prediction: too bursty":     func(s *pool.Snapshot) { s.Predicted, s.Unpredictable = nil, "too bursty" },
+		"No prediction: too bursty":     func(s *pool.Snapshot) { s.Predicted, s.Unpredictable = nil, "pool: too bursty" },
 	} {
 		s := busySnapshot()
 		change(&s)

@@ -41,7 +41,7 @@ func newWhatIf(p source, s pool.Snapshot, q question) whatIf {
 	}
 	w.Capacity = unloaded.Capacity
 	if w.Capacity <= 0 {
-		w.Problem = "The pool has found no limit to its capacity."
+		w.Problem = "the pool has found no limit to its capacity"
 		return w
 	}
 
@@ -70,7 +70,7 @@ func newWhatIf(p source, s pool.Snapshot, q question) whatIf {
 	const roomPastCapacity = 1.05
 	area := plane{x: linearAxis(roomPastCapacity * max(w.Capacity, s.Capacity)), y: linearAxis(highest)}
 	w.AxisEnd = area.x.end()
-	w.RateAt, w.CapacityAt = min(area.x.place(w.Rate), 100), area.x.place(w.Capacity)
+	w.RateAt, w.CapacityAt = area.x.place(w.Rate), area.x.place(w.Capacity)
 	w.Chart = area.chart("Latency against load", "jobs/s", formatNumber, formatSeconds)
 	w.Chart.Lines = []line{
 		{"mean", "accent", area.path(means)},
@@ -97,12 +97,8 @@ func measuredMeans(history []pool.Moment) []point {
 }
 
 func explain(err error) string {
-	switch {
-	case errors.Is(err, pool.ErrUnknown):
-		return "The pool has not seen enough jobs to predict."
-	case errors.Is(err, pool.ErrUnstable):
-		return "That is more than the pool can finish: the rest queues or is refused."
-	default:
-		return err.Error()
+	if errors.Is(err, pool.ErrUnstable) {
+		return "that is more than the pool can finish, so the rest queues or is refused"
 	}
+	return formatCause(err.Error())
 }
