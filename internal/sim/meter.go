@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tandem-pool/tandem/estimator"
+	"github.com/tandem-pool/tandem/internal/pacing"
 	"github.com/tandem-pool/tandem/model"
 )
 
@@ -16,11 +17,7 @@ const (
 	visitSamplesPerSecond = 12000 // over all stages
 	leastStageSamples     = 250
 
-	probeSpacing         = 750e-6 // for each busy stage
-	blockingProbeSpacing = 40e-3
-	firstProbes          = 16     // come at the shorter spacing even if the stage blocks
-	blockingWait         = 200e-6 // shows that it does
-	probesPerStage       = 8      // at once
+	probesPerStage = 8 // at once
 
 	// blockedProbeBias is how much CPU a probe reads for a visit's blocking.
 	blockedProbeBias = 20e-6
@@ -42,8 +39,8 @@ type stageMeter struct {
 	thinning      thinning
 	outlastsSlice bool
 
-	spacing, nextProbe float64
-	probing, probes    int
+	spacing, lastProbe float64
+	probing            int
 
 	finished int
 	visits   []estimator.Visit
@@ -67,8 +64,8 @@ func (c *controller) visitBegins(j *job) {
 	}
 	j.watch.sample.From = j.last
 	j.watch.sample.CrowdedStart = m.outlastsSlice && c.sim.cpu.waiting() > 0
-	if !c.sim.config.Unprobed && now >= m.nextProbe && m.probing < probesPerStage && c.random.IntN(2) == 0 {
-		m.nextProbe = now + m.spacing
+	if !c.sim.config.Unprobed && now >= m.lastProbe+m.spacing && m.probing < probesPerStage && c.random.IntN(2) == 0 {
+		m.lastProbe = now
 		m.probing++
 		j.watch.sample.Probed, j.watch.sample.CPU = true, duration(j.work)
 	}
@@ -86,7 +83,6 @@ func (c *controller) visitEnds(j *job) {
 		sample.Runnable, sample.Idle = c.sim.cpu.waiting(), c.sim.cpu.idle()
 		if sample.Probed {
 			m.probing--
-			m.probes++
 			if j.wait > 0 {
 				sample.CPU += duration(blockedProbeBias)
 			}
@@ -167,10 +163,7 @@ func (c *controller) openWindow() {
 	for i := range c.meters {
 		m, known := &c.meters[i], &c.estimates.Stages[i]
 		m.thinning.tune(m.finished, w.Length, max(leastStageSamples, visitSamplesPerSecond/float64(max(1, busyStages))))
-		m.spacing = probeSpacing * float64(max(3, busyStages))
-		if m.probes >= firstProbes && known.Wait.Mean > blockingWait {
-			m.spacing = max(m.spacing, blockingProbeSpacing)
-		}
+		m.spacing = pacing.ProbeSpacing(known, &c.estimates, busyStages).Seconds()
 		m.outlastsSlice = !known.Known || known.CPU.Mean > model.GoSlice/2
 		m.finished, m.visits = 0, m.visits[:0]
 	}
