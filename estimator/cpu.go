@@ -22,9 +22,10 @@ type processor struct {
 	// granted is the part of its cores that the process gets when it asks for
 	// all of them. A neighbouring process makes it less than 1.
 	granted    float64
+	backlogged float64 // seconds for which goroutines have stood waiting
 	background float64 // cores used outside any pool
 
-	block   struct{ seconds, used, own, jobs, backlogged float64 }
+	block   struct{ seconds, used, own, jobs float64 }
 	jobCost tracker // the process's CPU time a job, by blocks
 }
 
@@ -39,8 +40,8 @@ func (p *processor) observe(w *Window, runnable float64) {
 	b.used += used
 	b.own += max(0, used-w.CPU.Others*seconds)
 	b.jobs += float64(w.Finished)
-	if runnable >= 2 && w.CPU.Runnable > 0 {
-		b.backlogged += seconds
+	if p.backlogged += seconds; p.runnable < 1.5 {
+		p.backlogged = 0
 	}
 	// A block is long enough that work in progress at its ends matters little.
 	const blockSeconds, blockJobs, longestBlock = 0.025, 12, 2.0
@@ -51,11 +52,11 @@ func (p *processor) observe(w *Window, runnable float64) {
 		p.jobCost.observe(b.own/b.jobs, 0)
 	}
 	// What the process got while goroutines stood waiting is what there is.
-	const grantMemory, doubtMemory = 0.5, 10.0
+	const longBacklog, grantMemory, doubtMemory = 0.25, 0.5, 5.0
 	got := min(1, b.used/b.seconds/w.CPU.Cores)
 	switch {
 	case w.CPU.Unmetered:
-	case b.backlogged > 0.9*b.seconds || got > p.granted:
+	case p.backlogged > longBacklog || got > p.granted:
 		p.granted = approach(p.granted, got, b.seconds, grantMemory)
 	default:
 		p.granted = approach(p.granted, 1, b.seconds, doubtMemory)

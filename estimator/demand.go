@@ -118,6 +118,13 @@ func (d *demand) known(unprobed bool) bool {
 	return d.held.weight >= enoughSamples-1 && (unprobed || d.cpu.weight >= enoughSamples/2)
 }
 
+// unsure reports whether the CPU demand is imprecise, or may just have stepped.
+func (d *demand) unsure() bool {
+	const precision, suspicious = 0.04, stepClip - stepAllowance
+	return d.cpu.weight < 2*enoughSamples || d.cpu.relativeError() > precision && d.cpu.meanVariance() > clockError*clockError/4 ||
+		max(d.cpu.rising.evidence, d.cpu.falling.evidence) >= suspicious
+}
+
 func (d *demand) estimate() (cpu, wait model.Demand) {
 	cpuMean, cpuVariance := d.cpuMean(), d.cpu.variance()
 	if d.cpu.weight == 0 && d.held.mean() < 2*cpuMean {

@@ -70,6 +70,9 @@ type Stage struct {
 	Entry float64
 	Next  map[int]float64
 
+	// Unsure is whether more probes would improve CPU by much.
+	Unsure bool
+
 	// Stalled is whether the stage is busy, yet no visit has ended for far longer
 	// than is usual.
 	Stalled bool

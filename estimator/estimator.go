@@ -224,6 +224,7 @@ func (e *Estimator) describeStage(index int, out *Stage, unprobed bool) {
 	s := e.stages[index]
 	out.Known = s.demand.known(unprobed)
 	out.CPU, out.Wait = s.demand.estimate()
+	out.Unsure = s.demand.unsure()
 	out.ErrorRate = s.demand.failures.mean()
 	out.Entry, out.Next = e.door.next[index], s.junction.next
 	out.Knee, out.Trial = s.dependency.limits()

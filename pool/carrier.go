@@ -14,6 +14,10 @@ type crew struct {
 	idle    []chan bool // the last is the latest; false tells it to end
 	waking  bool
 	working int // awake or waking
+	// brisk is set while tasks are so brief that more carriers would only fight
+	// over Pool.mu. If one of them blocks after all, the next control step clears it.
+	brisk   bool
+	carried int // since that step
 
 	unneeded int // the fewest that have been idle since the reaper last ran
 	reaper   *time.Timer
@@ -22,9 +26,12 @@ type crew struct {
 	running sync.WaitGroup
 }
 
+// The crew is brisk when each carrier ends tasks at this multiple of hotRate.
+const briskFactor = 4
+
 func (p *Pool) summonLocked() {
 	c := &p.crew
-	if p.ready.Len() == 0 || c.waking {
+	if p.ready.Len() == 0 || c.waking || c.brisk && c.working > 0 {
 		return
 	}
 	c.waking = true
@@ -73,6 +80,9 @@ func (p *Pool) carry() {
 		p.crew.waking = false
 		for t := p.ready.Pop(0); t != nil; t = p.ready.Pop(0) {
 			c.carryLocked(t.Value.who.(runner))
+			if p.crew.carried++; p.crew.carried%flushEvery == 0 || p.ready.Len() == 0 {
+				p.flushLocked()
+			}
 			p.dispatchDoorLocked()
 		}
 		c.restLocked()

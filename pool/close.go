@@ -37,8 +37,9 @@ func (p *Pool) stopAdmission() {
 	if p.closed {
 		return
 	}
+	p.flushLocked()
 	p.closed = true
-	p.door.contend()
+	p.door.contendLocked()
 	turnAway := func(t *ticket) bool {
 		if c, ok := t.Value.who.(*caller); ok {
 			p.withdrawLocked(t)
@@ -48,7 +49,7 @@ func (p *Pool) stopAdmission() {
 	}
 	p.lane.All()(turnAway)
 	for _, s := range p.stages {
-		s.gate.contend()
+		s.gate.contendLocked()
 		s.lane.overflow.All()(turnAway)
 		s.lane.All()(turnAway)
 	}
@@ -64,12 +65,12 @@ func (p *Pool) isDrained() bool {
 }
 
 func (p *Pool) checkDrainedLocked() {
-	if p.door.busy() > 0 || p.crew.working > 0 || p.isDrained() {
+	if p.door.busyLocked() > 0 || p.crew.working > 0 || p.isDrained() {
 		return
 	}
 	for _, s := range p.stages {
 		// A visit can outlive its job, and may be to a stage added since Close.
-		if s.gate.contend(); s.gate.busy() > 0 || s.lane.Len() > 0 {
+		if s.gate.contendLocked(); s.gate.busyLocked() > 0 || s.lane.Len() > 0 {
 			return
 		}
 	}

@@ -34,6 +34,7 @@ type controller struct {
 	// Read by jobs, and seldom written.
 	awake      atomic.Bool
 	backlogged atomic.Bool
+	striped    atomic.Bool  // some gate has lent places to its stripes
 	breadth    atomic.Int32 // about how many jobs the pool can use at once
 	_          [cacheLine]byte
 
@@ -145,6 +146,7 @@ func (p *Pool) stepLocked() {
 	p.recordMoment(now)
 	p.consult()
 	p.tidy(now)
+	p.tunePaths()
 	p.schedule(now)
 }
 
@@ -155,6 +157,7 @@ func (p *Pool) collect(now time.Duration) *estimator.Window {
 	w.Length, c.last = now-c.last, now
 
 	p.mu.Lock()
+	p.flushLocked()
 	c.stages = p.stages
 	w.Stages, w.Queued, w.Limit = w.Stages[:0], p.lane.Len(), p.limit.Workers
 	w.Backlog = 0
@@ -164,15 +167,15 @@ func (p *Pool) collect(now time.Duration) *estimator.Window {
 			Name: s.name, Workers: s.workers, Min: s.bounds.min, Max: s.bounds.max,
 			Queued: s.waiting.Len(), AtDoor: s.lane.Len(),
 		}}
-		sw.Busy, sw.Finished = s.gate.read(&s.meter.finished)
+		sw.Busy, sw.Finished = s.gate.readLocked(&s.meter.finished)
 		w.Stages = append(w.Stages, sw)
 		w.Queued += sw.AtDoor
 		w.Backlog += s.lane.tasks
 		blocked += s.lane.overflow.Len()
 	}
-	w.InFlight, w.Finished = p.door.read(&c.finished)
+	w.InFlight, w.Finished = p.door.readLocked(&c.finished)
 	offered := c.finished + uint64(w.InFlight+w.Queued+blocked) + p.abandoned + p.refusals.total()
-	p.mu.Unlock()
+	p.unlock()
 
 	// A job that backs out of the door can make the total dip for a moment.
 	offered = max(offered, c.offered)
@@ -216,9 +219,30 @@ func (p *Pool) tuneMeters() {
 		}
 	}
 	for i, s := range c.stages {
-		s.meter.tune(&w.Stages[i], &c.estimates.Stages[i], w.Length, max(1, busyStages))
+		s.meter.tune(&w.Stages[i], &c.estimates.Stages[i], &c.estimates, w.Length, max(1, busyStages))
 	}
 	p.meter.sampler.tune(w.Finished, w.Length, jobSamplesPerSecond)
+}
+
+// tunePaths switches the fast paths for very brief jobs on and off.
+func (p *Pool) tunePaths() {
+	c := &p.control
+	w := &c.window
+	hot := func(departures, times int) bool {
+		const leastEvidence = 100
+		return float64(departures) > max(leastEvidence, float64(times)*hotRate*w.Length.Seconds())
+	}
+	p.mu.Lock()
+	defer p.unlock()
+	striped := p.door.stripeLocked(hot(w.Finished, 1))
+	for i, s := range c.stages {
+		striped = s.gate.stripeLocked(hot(w.Stages[i].Finished, 1)) || striped
+	}
+	if striped != c.striped.Load() {
+		c.striped.Store(striped)
+	}
+	p.crew.brisk = hot(p.crew.carried, briskFactor*min(p.crew.working, int(w.CPU.Cores)))
+	p.crew.carried = 0
 }
 
 // tidy does what no job is there to do: it turns away callers that have waited
@@ -249,10 +273,10 @@ func (p *Pool) schedule(now time.Duration) {
 	c := &p.control
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	queued, busy := p.lane.Len(), 0
+	queued, busy := p.lane.Len()+p.ready.Len(), 0
 	for _, s := range p.stages {
 		queued += s.lane.Len() + s.waiting.Len()
-		busy += s.gate.busy()
+		busy += s.gate.busyLocked()
 	}
 	period := calmPeriod
 	if queued > 0 {
@@ -264,10 +288,10 @@ func (p *Pool) schedule(now time.Duration) {
 	quiet := now - max(c.lastChange, p.resizes.latest)
 	c.stopped = p.isDrained()
 	asleep := c.stopped || !c.awake.Load()
-	if !asleep && quiet >= sleepAfter && queued+busy+p.door.busy() == 0 {
+	if !asleep && quiet >= sleepAfter && queued+busy+p.door.busyLocked() == 0 {
 		c.awake.Store(false)
 		// A job that came just now may have missed that.
-		asleep = p.door.busy() == 0 || !c.awake.CompareAndSwap(false, true)
+		asleep = p.door.busyLocked() == 0 || !c.awake.CompareAndSwap(false, true)
 	}
 	if asleep && (queued == 0 || c.stopped) {
 		if c.hurried = false; c.timer != nil {

@@ -64,6 +64,7 @@ func (p *Pool) await(t *task, by *scope) (done func()) {
 		n.awaiters = map[*job]*scope{}
 	}
 	n.awaiters[&t.job] = by
+	p.flushLocked()
 	if t.ticket.Value.place == atDoor {
 		p.withdrawLocked(&t.ticket)
 		p.admitAwaitedLocked(t)
@@ -186,11 +187,11 @@ func (q *inquest) stuckWaits() []nestedWait {
 
 func lend(t *ticket) bool {
 	s := t.Value.stage
-	if !s.gate.force(s.bounds.clamp(maxWorkers)) {
+	if !s.gate.take(1, s.bounds.clamp(maxWorkers)) {
 		return false
 	}
 	if t.Value.place == atDoor {
-		s.pool.door.force(busyMask)
+		s.pool.door.take(1, busyMask)
 	}
 	s.pool.withdrawLocked(t)
 	s.pool.grantLocked(t)

@@ -46,25 +46,26 @@ func (p *Pool) admit(ctx context.Context, first *Stage) (j *job, arrived time.Du
 		arrived = p.now()
 		j.admitted = arrived
 	}
-	entered := p.door.tryEnter()
-	if entered && first != nil && !first.gate.tryEnter() {
-		p.door.backOut()
+	entered := p.door.tryEnter(j.home())
+	if entered && first != nil && !first.gate.tryEnter(j.home()) {
+		p.door.backOut(j.home())
 		entered = false
 	}
 	if !entered {
 		if err := p.awaitAdmission(ctx, first); err != nil {
 			return nil, 0, err
 		}
-		if j.is(timed) {
-			j.admitted = p.now()
-		}
 	}
 	if first != nil {
 		j.scope.stage.Store(first)
 	}
 	p.keepAwake()
-	if entered && p.control.backlogged.Load() {
+	yields := entered && p.control.backlogged.Load()
+	if yields {
 		p.yield(ctx)
+	}
+	if (yields || !entered) && j.is(timed) {
+		j.admitted = p.now()
 	}
 	if ctx.Err() != nil { // It ended as the job was let in.
 		j.scope.release()
@@ -148,7 +149,7 @@ func (p *Pool) awaitWorker(ctx context.Context, s *Stage) error {
 		return err
 	}
 	if ctx.Err() != nil { // It ended as the worker was granted.
-		s.gate.backOut()
+		s.gate.backOut(0)
 		p.dispatch(s)
 		return notStarted(ctx)
 	}

@@ -67,7 +67,7 @@ func (f *Future[O]) Wait(ctx context.Context) (value O, err error) {
 func (p *Pool) dropIfQueued(t *task) bool {
 	p.mu.Lock()
 	defer p.unlock()
-	if t.ticket.Value.place != nowhere {
+	if p.flushLocked(); t.ticket.Value.place != nowhere {
 		p.dropLocked(&t.ticket)
 		return true
 	}

@@ -19,14 +19,19 @@ const cacheLine = 128
 // No wake-up is lost because contended is set in the same operation that finds
 // the gate full, and every departure after that sees it.
 type gate struct {
-	_     [cacheLine]byte
-	state atomic.Uint64
-	limit atomic.Int32
-	_     [cacheLine]byte
+	_       [cacheLine]byte
+	state   atomic.Uint64
+	limit   atomic.Int32
+	stripes atomic.Pointer[[]stripe]
+	lent    int // places in stripes; guarded by Pool.mu
+	_       [cacheLine]byte
 }
 
 // tryEnter takes a place if one is free and nobody waits for it.
-func (g *gate) tryEnter() bool {
+func (g *gate) tryEnter(h home) bool {
+	if g.stripeOf(h).tryEnter() {
+		return true
+	}
 	for {
 		state := g.state.Load()
 		// With contended set, the lower half exceeds any limit.
@@ -39,54 +44,82 @@ func (g *gate) tryEnter() bool {
 	}
 }
 
-// enterOrContend takes a place for a waiter, or else marks the gate contended.
-func (g *gate) enterOrContend() bool {
+// enterOrContendLocked takes a place for a waiter, or else marks the gate contended.
+func (g *gate) enterOrContendLocked() bool {
 	for {
-		state := g.state.Load()
-		if state&busyMask < uint64(g.limit.Load()) {
+		switch state := g.state.Load(); {
+		case state&busyMask < uint64(g.limit.Load()):
 			if g.state.CompareAndSwap(state, state+1) {
 				return true
 			}
-		} else if state&contended != 0 || g.state.CompareAndSwap(state, state|contended) {
+		case g.lent > 0:
+			g.recallLocked()
+		case state&contended != 0 || g.state.CompareAndSwap(state, state|contended):
 			return false
 		}
 	}
 }
 
-// force takes a place beyond the limit, unless most are taken already.
-func (g *gate) force(most int) bool {
+// take takes n places whatever the limit, unless that would make more than most.
+func (g *gate) take(n, most int) bool {
 	for {
 		state := g.state.Load()
-		if state&busyMask >= uint64(most) {
+		if int(state&busyMask) > most-n {
 			return false
 		}
-		if g.state.CompareAndSwap(state, state+1) {
+		if g.state.CompareAndSwap(state, state+uint64(n)) {
 			return true
 		}
 	}
 }
 
 // leave gives up a place, and reports whether the caller must dispatch.
-func (g *gate) leave() bool { return g.state.Add(departure-1)&contended != 0 }
+func (g *gate) leave(h home) bool {
+	return !g.stripeOf(h).tryLeave(departure) && g.state.Add(departure-1)&contended != 0
+}
 
 // backOut gives up a place that was never used. The caller must dispatch.
-func (g *gate) backOut() { g.state.Add(^uint64(0)) }
+func (g *gate) backOut(h home) {
+	if !g.stripeOf(h).tryLeave(0) {
+		g.state.Add(^uint64(0))
+	}
+}
 
-func (g *gate) contend() { g.state.Or(contended) }
+func (g *gate) setLimitLocked(limit int) (changed bool) {
+	if changed = int32(limit) != g.limit.Load(); changed {
+		g.recallLocked()
+		g.limit.Store(int32(limit))
+	}
+	return changed
+}
 
-func (g *gate) relax() {
+func (g *gate) contendLocked() {
+	g.recallLocked()
+	g.state.Or(contended)
+}
+
+func (g *gate) relaxLocked() {
 	if g.state.Load()&contended != 0 {
 		g.state.And(^uint64(contended))
 	}
 }
 
-func (g *gate) busy() int { return int(g.state.Load() & busyMask) }
+func (g *gate) busyLocked() int {
+	var departures uint64
+	busy, _ := g.readLocked(&departures)
+	return busy
+}
 
-// read returns the holders, and brings departures up to date. It must be called
-// before 2³² more have left, and returns how many have.
-func (g *gate) read(departures *uint64) (busy, left int) {
-	state := g.state.Load()
-	since := uint32(state/departure) - uint32(*departures)
+// readLocked returns the holders, and brings departures up to date. It must be
+// called before 2³² more have left, and returns how many have.
+func (g *gate) readLocked(departures *uint64) (busy, left int) {
+	state, stripes := g.state.Load(), g.allStripes()
+	busy, gone := int(state&busyMask)-g.lent, uint32(state/departure)
+	for i := range stripes {
+		state := stripes[i].state.Load()
+		busy, gone = busy+int(state&holdersMask), gone+uint32(state/departure)
+	}
+	since := gone - uint32(*departures)
 	*departures += uint64(since)
-	return int(state & busyMask), int(since)
+	return busy, int(since)
 }

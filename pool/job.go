@@ -63,7 +63,7 @@ func (sc *scope) holdsWorker() bool {
 	return false
 }
 
-// Flags of a job. The bits above them hold its sampling shift.
+// Flags of a job. The bits above them hold its sampling shift and its home.
 const (
 	async    = 1 << iota // carried by pool goroutines
 	awaited              // async, and the scope in its context waits for it
@@ -72,7 +72,8 @@ const (
 	finished             // its future has a result
 	watched              // its future has a channel
 
-	shiftOffset = iota
+	shiftOffset, shiftMask = 8, 0xff
+	homeOffset             = 16
 )
 
 // A job is the state that all of a job's visits share. Its size counts: an
@@ -93,12 +94,17 @@ func (j *job) init(ctx context.Context, p *Pool, flags uint32) {
 	if shift, sampled := p.meter.sampler.draw(); sampled {
 		flags |= timed | shift<<shiftOffset
 	}
+	if flags&async == 0 && p.control.striped.Load() {
+		flags |= uint32(homeOfThisCore()) << homeOffset
+	}
 	if flags != 0 {
 		j.flags.Store(flags)
 	}
 }
 
 func (j *job) is(flag uint32) bool { return j.flags.Load()&flag != 0 }
+
+func (j *job) home() home { return home(j.flags.Load() >> homeOffset) }
 
 // An outcome is how a job or a visit ended.
 type outcome uint8
@@ -141,9 +147,9 @@ func (j *job) end(how outcome, arrived time.Duration) bool {
 	p := j.pool
 	p.meter.count(how)
 	if flags&timed != 0 && how != detached {
-		p.recordJob(j, how, arrived, flags>>shiftOffset)
+		p.recordJob(j, how, arrived, flags>>shiftOffset&shiftMask)
 	}
-	return p.door.leave()
+	return p.door.leave(j.home())
 }
 
 // call runs a route on the caller's goroutine: as part of the job in ctx if

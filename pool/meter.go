@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tandem-pool/tandem/estimator"
+	"github.com/tandem-pool/tandem/internal/pacing"
 	"github.com/tandem-pool/tandem/model"
 )
 
@@ -19,11 +20,7 @@ const (
 	visitSamplesPerSecond = 12000 // for all the stages of a pool
 	leastStageSamples     = 250   // a second
 	bufferedSamples       = 1024  // between two control steps
-
-	// A probe costs two system calls, and far more if its visit blocks.
-	probeSpacing         = 750 * time.Microsecond // times the busy stages
-	blockingProbeSpacing = 40 * time.Millisecond
-	probesPerStage       = 8 // in flight
+	probesPerStage        = 8     // in flight
 )
 
 // A sampler picks one event in 2^shift, at random so that no pattern in the work
@@ -75,21 +72,20 @@ type stageMeter struct {
 	probeSpacing  atomic.Int64
 	_             [cacheLine]byte
 
-	nextProbe atomic.Int64
+	lastProbe atomic.Int64
 	probing   atomic.Int32
 	visits    buffer[estimator.Visit]
 
 	// Guarded by controller.mu.
 	finished uint64
-	probes   int
 }
 
 // claimProbe reports whether a sampled visit that starts now should be probed.
 // At most half are, since wall times come from the others.
 func (m *stageMeter) claimProbe(now time.Duration) bool {
-	next := m.nextProbe.Load()
-	if int64(now) < next || rand.Uint32()&1 == 0 || m.probing.Load() >= probesPerStage ||
-		!m.nextProbe.CompareAndSwap(next, int64(now)+m.probeSpacing.Load()) {
+	last := m.lastProbe.Load()
+	if int64(now) < last+m.probeSpacing.Load() || rand.Uint32()&1 == 0 || m.probing.Load() >= probesPerStage ||
+		!m.lastProbe.CompareAndSwap(last, int64(now)) {
 		return false
 	}
 	m.probing.Add(1)
@@ -97,18 +93,9 @@ func (m *stageMeter) claimProbe(now time.Duration) bool {
 }
 
 // tune sets the rates of sampling and probing for the next window.
-func (m *stageMeter) tune(w *estimator.StageWindow, e *estimator.Stage, window time.Duration, busyStages int) {
+func (m *stageMeter) tune(w *estimator.StageWindow, e *estimator.Stage, all *estimator.Estimates, window time.Duration, busyStages int) {
 	m.sampler.tune(w.Finished, window, max(leastStageSamples, visitSamplesPerSecond/float64(busyStages)))
-	const firstProbes, blockingWait = 16, 200e-6
-	for i := range w.Visits {
-		if m.probes < firstProbes && w.Visits[i].Probed {
-			m.probes++
-		}
-	}
-	spacing := probeSpacing * time.Duration(max(3, busyStages))
-	if m.probes >= firstProbes && e.Wait.Mean > blockingWait {
-		spacing = max(spacing, blockingProbeSpacing)
-	}
+	spacing := pacing.ProbeSpacing(e, all, busyStages)
 	if m.probeSpacing.Load() != int64(spacing) {
 		m.probeSpacing.Store(int64(spacing))
 	}

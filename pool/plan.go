@@ -40,13 +40,11 @@ func (p *Pool) apply(plan *policy.Plan, e *estimator.Estimates) {
 	if before != (policy.Size{}) && before.Workers != p.limit.Workers {
 		p.resizes.add(p, Resize{From: before.Workers, To: p.limit.Workers, Reason: p.limit.Reason})
 	}
-	enforced := int32(busyMask)
+	enforced := busyMask
 	if p.limit.Workers > 0 {
-		enforced, breadth = int32(p.enforced(p.limit.Workers, bounds{})), p.limit.Workers
+		enforced, breadth = p.enforced(p.limit.Workers, bounds{}), p.limit.Workers
 	}
-	if p.door.limit.Load() != enforced {
-		p.door.limit.Store(enforced)
-	}
+	p.door.setLimitLocked(enforced)
 	if breadth := int32(min(breadth, maxWorkers)); p.control.breadth.Load() != breadth {
 		p.control.breadth.Store(breadth)
 	}
@@ -64,8 +62,7 @@ func (p *Pool) enforced(size int, b bounds) int {
 // and returns the size that it had.
 func (s *Stage) resizeLocked() (from int) {
 	from, s.workers = s.workers, s.bounds.clamp(s.planned.Workers)
-	if limit := int32(s.pool.enforced(s.workers, s.bounds)); limit != s.gate.limit.Load() {
-		s.gate.limit.Store(limit)
+	if s.gate.setLimitLocked(s.pool.enforced(s.workers, s.bounds)) {
 		s.pool.dispatchStageLocked(s)
 	}
 	return from

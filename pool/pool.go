@@ -33,6 +33,7 @@ type Pool struct {
 	lane     lane     // for jobs that name no first stage
 	turns    laneRing // lanes that wait only for the door
 	ready    admission.Queue[claim]
+	inboxes  []*Stage // whose inbox is open
 	crew     crew
 	nesting  nesting
 	limit    policy.Size
@@ -95,7 +96,9 @@ func (p *Pool) now() time.Duration { return time.Since(p.epoch) }
 // unlock admits whoever can now go in, sees that granted tasks have a goroutine
 // coming, and releases mu.
 func (p *Pool) unlock() {
-	p.dispatchDoorLocked()
+	if p.dispatchDoorLocked(); p.ready.Len() == 0 {
+		p.flushLocked()
+	}
 	p.summonLocked()
 	if p.closed {
 		p.checkDrainedLocked()

@@ -156,13 +156,13 @@ func (p *Pool) dispatch(s *Stage) {
 
 func (p *Pool) dispatchStageLocked(s *Stage) {
 	for s.waiting.Len() > 0 {
-		if !s.gate.enterOrContend() {
+		if !s.gate.enterOrContendLocked() {
 			return
 		}
 		p.grantLocked(s.waiting.Pop(p.nowFor(&s.waiting)))
 	}
 	if !p.closed { // A closing pool must hear of every departure.
-		s.gate.relax()
+		s.gate.relaxLocked()
 	}
 	p.turns.push(&s.lane)
 }
@@ -173,7 +173,7 @@ func (p *Pool) dispatchDoorLocked() {
 			p.turns.pop()
 			continue
 		}
-		if !p.door.enterOrContend() {
+		if !p.door.enterOrContendLocked() {
 			return
 		}
 		p.turns.pop()
@@ -182,17 +182,17 @@ func (p *Pool) dispatchDoorLocked() {
 		// If the stage is full it is now contended, and its next departure brings
 		// the lane back to the ring.
 		if l.Len() == 0 || l.stage != nil && !l.stage.enterFromLaneLocked() {
-			p.door.backOut()
+			p.door.backOut(0)
 			continue
 		}
 		p.grantLocked(l.Pop(now))
 		p.turns.push(l)
 	}
 	if !p.closed {
-		p.door.relax()
+		p.door.relaxLocked()
 	}
 }
 
 func (s *Stage) enterFromLaneLocked() bool {
-	return s.waiting.Len() == 0 && s.gate.enterOrContend()
+	return s.waiting.Len() == 0 && s.gate.enterOrContendLocked()
 }

@@ -49,7 +49,8 @@ func (p *Pool) catchUpLocked() {
 func (p *Pool) readQueues(s *Snapshot) {
 	c := &p.control
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	defer p.unlock()
+	p.flushLocked()
 	s.Closed, s.Limit, s.Reason, s.Queued = p.closed, p.limit.Workers, p.limit.Reason, p.lane.Len()
 	s.Refusals, s.Resizes, s.RecentResizes = p.refusals, p.resizes.count, slices.Clone(p.resizes.recent)
 	s.Stages = make([]StageSnapshot, len(p.stages))
@@ -59,14 +60,14 @@ func (p *Pool) readQueues(s *Snapshot) {
 			Name: stage.name, Workers: stage.workers, Queued: stage.waiting.Len() + stage.lane.Len(),
 			Min: stage.bounds.min, Max: stage.bounds.max, Visits: stage.meter.finished, Reason: stage.reasonLocked(),
 		}
-		out.Busy, _ = stage.gate.read(&out.Visits)
+		out.Busy, _ = stage.gate.readLocked(&out.Visits)
 		s.Queued += stage.lane.Len()
 	}
 
 	// A failure is counted before its departure, so this order can only be short
 	// of the successes, and only for a moment.
 	ended := c.finished
-	s.InFlight, _ = p.door.read(&ended)
+	s.InFlight, _ = p.door.readLocked(&ended)
 	s.Jobs = JobCounts{Failed: p.meter.failed.Load(), Canceled: p.meter.canceled.Load(), Panicked: p.meter.panicked.Load()}
 	c.succeeded = max(c.succeeded, ended-min(ended, s.Jobs.Failed+s.Jobs.Canceled+s.Jobs.Panicked))
 	s.Jobs.Succeeded = c.succeeded

@@ -24,6 +24,7 @@ type Stage struct {
 
 	gate  gate
 	meter stageMeter
+	inbox inbox
 
 	// Guarded by Pool.mu.
 	lane    lane                   // jobs that will start here, not yet admitted

@@ -47,17 +47,23 @@ func (p *Pool) submit(ctx context.Context, s *Stage, r runner, full whenFull) er
 		t.ticket.Arrived = p.now()
 	}
 	t.ticket.Value = claim{who: r, stage: s}
+	nested := full == exceed && p.insideJob(ctx)
+	if !nested && s.inbox.offer(&t.ticket) {
+		return nil
+	}
 	defer p.keepAwake() // Afterwards, so that the controller cannot miss the job.
 
 	p.mu.Lock()
+	p.flushLocked()
 	var err error
 	switch {
 	case p.closed:
 		err = p.refuseClosedLocked()
-	case full == exceed && p.insideJob(ctx):
+	case nested:
 		p.admitAwaitedLocked(t)
 	case full == exceed || s.lane.tasks < p.queueLimit:
 		p.enqueueLocked(&t.ticket, atDoor)
+		p.openInboxLocked(s)
 	case full == refuse:
 		err = p.refuseFullLocked(&s.lane)
 	case p.insideJob(ctx):
@@ -82,7 +88,7 @@ func (p *Pool) insideJob(ctx context.Context) bool {
 // admitAwaitedLocked lets in a task that an admitted job is waiting for. Left at
 // the door, it could be waiting for that job's own place.
 func (p *Pool) admitAwaitedLocked(t *task) {
-	p.door.force(busyMask)
+	p.door.take(1, busyMask)
 	t.ticket.Value.admitted = true
 	p.parkLocked(t)
 }
@@ -111,11 +117,11 @@ func (p *Pool) submitPastQueue(ctx context.Context, t *task) error {
 		return err
 	}
 	if p.closed {
-		s.gate.backOut()
+		s.gate.backOut(0)
 		p.dispatchStageLocked(s)
 		return p.refuseClosedLocked()
 	}
-	p.door.force(busyMask)
+	p.door.take(1, busyMask)
 	p.grantLocked(&t.ticket)
 	return nil
 }
@@ -136,6 +142,7 @@ func (p *Pool) sweepLocked(s *Stage) {
 		}
 		return true
 	}
+	p.flushLocked()
 	s.waiting.All()(sweep)
 	s.lane.All()(sweep)
 }

@@ -14,7 +14,7 @@ func (sc *scope) enter(s *Stage) (entered bool, err error) {
 	switch {
 	case sc.Err() != nil:
 		return false, notStarted(sc)
-	case s.gate.tryEnter():
+	case s.gate.tryEnter(sc.job.home()):
 	case sc.carried():
 		return false, nil
 	default:
@@ -47,7 +47,7 @@ func (sc *scope) leave() *Stage {
 	if s == nil {
 		return nil
 	}
-	if sc.stage.Store(nil); s.gate.leave() {
+	if sc.stage.Store(nil); s.gate.leave(sc.job.home()) {
 		return s
 	}
 	return nil

@@ -1,0 +1,36 @@
+// Package pacing holds the rules for how often a pool measures and steps, so
+// that the pool and the simulator keep the same pace.
+package pacing
+
+import (
+	"time"
+
+	"github.com/tandem-pool/tandem/estimator"
+	"github.com/tandem-pool/tandem/model"
+)
+
+// ProbeSpacing returns the least time between two probes of a stage.
+//
+// A probe of a visit that runs straight through costs two system calls. If the
+// visit blocks or is preempted, its core has to change threads twice, and the
+// kernel may leave two busy threads on one core for milliseconds: 25 such probes
+// a second cost a full machine a tenth of its throughput. So those are made
+// only as the estimate needs them, and hardly at all when jobs are queueing.
+func ProbeSpacing(s *estimator.Stage, e *estimator.Estimates, busyStages int) time.Duration {
+	const (
+		cheap        = 750 * time.Microsecond // times the busy stages
+		blockingWait = 200e-6                 // seconds
+	)
+	spacing := cheap * time.Duration(max(3, busyStages))
+	if !s.Known || s.Wait.Mean < blockingWait && s.CPU.Mean < model.GoSlice/2 {
+		return spacing
+	}
+	costly := 400 * time.Millisecond
+	if s.Unsure {
+		costly = 25 * time.Millisecond
+	}
+	if e.Queued > 0 && e.CPU.Room <= 1 {
+		costly *= 5
+	}
+	return max(spacing, costly)
+}
