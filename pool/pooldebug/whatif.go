@@ -86,7 +86,7 @@ func newWhatIf(p source, s pool.Snapshot, q question) whatIf {
 // measuredMeans returns the latest seconds as separate points. Older ones may be from
 // before a change in the demands, and so belong to another curve.
 func measuredMeans(history []pool.Moment) []point {
-	const latest = 10
+	const latest = 5
 	var points []point
 	for _, m := range history[max(0, len(history)-latest):] {
 		if m.Measured.Mean > 0 {
