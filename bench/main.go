@@ -74,8 +74,14 @@ func execute(o options, cells []cell, machine report.Machine, progress io.Writer
 	for i, c := range cells {
 		fmt.Fprintf(progress, "[%d/%d, %v left] %v\n", i+1, len(cells), left.Round(time.Second), c.key)
 		record := report.Record{Key: c.key, About: c.about, Invocation: invocation, Machine: machine, Length: o.length}
-		if err := c.run(&record); err != nil {
+		stopWatching := watchInterference()
+		err := c.run(&record)
+		record.Interference = stopWatching(c.takes - c.warmUp)
+		if err != nil {
 			return fmt.Errorf("%v: %w", c.key, err)
+		}
+		if record.Disturbed() {
+			fmt.Fprintf(progress, "  disturbed: others took %.0f%% of the CPU; -resume will run it again\n", 100*record.Interference)
 		}
 		if err := o.out.Save(record); err != nil {
 			return err

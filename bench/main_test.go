@@ -51,22 +51,29 @@ func TestQuickModeTakesAboutTwoMinutesAndYieldsToFlags(t *testing.T) {
 	}
 }
 
-func TestATraceIsReplayedOnceAndResumed(t *testing.T) {
+func TestATraceIsReplayedAndCanBeRenderedLater(t *testing.T) {
 	t.Chdir(t.TempDir())
 	if err := os.WriteFile("my log.csv", []byte("time;bytes\r\n0;10\r\n1,5;30\r\n2;20\r\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	args := append(strings.Fields("-contenders informed -duration 500ms -warm-up 0 -resume -trace"), "my log.csv")
-	for _, shouldRun := range []bool{true, false} {
-		var stdout, progress strings.Builder
-		if err := run(args, &stdout, &progress); err != nil {
-			t.Fatal(err)
-		}
-		if strings.Contains(progress.String(), "[1/1") != shouldRun || !strings.Contains(stdout.String(), "| informed ") {
-			t.Errorf("should run: %v; printed:\n%s%s", shouldRun, &progress, &stdout)
+	replay := append(strings.Fields("-contenders informed -duration 500ms -warm-up 0 -plots=false -trace"), "my log.csv")
+	for _, args := range [][]string{replay, {"-render"}} {
+		var stdout strings.Builder
+		if err := run(args, &stdout, io.Discard); err != nil || !strings.Contains(stdout.String(), "| informed ") {
+			t.Fatalf("%q: %v; printed:\n%s", args, err, &stdout)
 		}
 	}
 	if _, err := os.Stat(filepath.Join("results", "plots", "trace-my-log.svg")); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestForeignTimeIsStealAndOtherProcesses(t *testing.T) {
+	got := parseTicks("cpu  100 5 20 800 4 1 2 30 0 0\ncpu0 1", "7 (a (b) c) S 1 7 7 0 -1 4194560 9 0 0 0 90 10 0 0 20")
+	if want := (cpuTicks{total: 962, foreign: 55}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	if got := parseTicks("", ""); got != (cpuTicks{}) {
+		t.Errorf("without /proc: %+v", got)
 	}
 }

@@ -67,7 +67,7 @@ func parseOptions(args []string, usage io.Writer) (options, error) {
 	costs := flags.String("trace-costs", "", "one or two cost `columns`, with a comma, or none (default by their headers)")
 	flags.BoolVar(&o.describe, "describe", false, "say how the -trace files are read, and run nothing")
 	out := flags.String("out", "results", "`directory` in which results accumulate")
-	flags.BoolVar(&o.resume, "resume", false, "skip the runs that -out already holds, in place of replacing them")
+	flags.BoolVar(&o.resume, "resume", false, "skip the runs that -out already holds, unless they were disturbed")
 	flags.BoolVar(&o.render, "render", false, "write the report and plots of -out again, and run nothing")
 	flags.BoolVar(&o.plots, "plots", true, "draw the plots")
 	flags.BoolVar(&o.verbose, "v", false, "print tandem's sizes, estimates and reasons four times a second")

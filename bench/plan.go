@@ -21,10 +21,11 @@ import (
 
 // A cell is one run that is yet to be made.
 type cell struct {
-	key   report.Key
-	about string
-	takes time.Duration // roughly
-	run   func(*report.Record) error
+	key    report.Key
+	about  string
+	takes  time.Duration // roughly
+	warmUp time.Duration // the part of that which is not scored
+	run    func(*report.Record) error
 }
 
 // plan lists the runs. The contenders of a scenario follow each other, so that
@@ -71,7 +72,8 @@ func plan(o options, traces []namedTrace, runner *load.Runner, cores int) ([]cel
 
 func scenarioCell(runner *load.Runner, s *scenario.Scenario, kind contender.Kind, repeat int) cell {
 	key := report.Key{Name: s.Name, Contender: kind.Name, Seed: s.Seed, Repeat: repeat}
-	return cell{key, s.About, runner.WarmUpFor(s, kind) + s.Length(), func(record *report.Record) error {
+	warmUp := runner.WarmUpFor(s, kind)
+	return cell{key, s.About, warmUp + s.Length(), warmUp, func(record *report.Record) error {
 		result, err := runner.Run(s, kind)
 		record.Result = &result
 		return err
@@ -80,7 +82,7 @@ func scenarioCell(runner *load.Runner, s *scenario.Scenario, kind contender.Kind
 
 func studyCell(runner *load.Runner, s study.Study, setting scenario.Setting, repeat int) cell {
 	key := report.Key{Name: s.Name, Seed: setting.Seed, Repeat: repeat}
-	return cell{key, s.About, time.Duration(s.Lengths * float64(setting.Length)), func(record *report.Record) (err error) {
+	return cell{key, s.About, time.Duration(s.Lengths * float64(setting.Length)), 0, func(record *report.Record) (err error) {
 		record.Findings, err = s.Run(study.Lab{Runner: *runner, Setting: setting})
 		return err
 	}}

@@ -81,6 +81,9 @@ func (s *Summary) Details() string {
 		}
 		fmt.Fprintf(&text, "## %s, seed %d, duration %v\n\n%s\n\n%s", table.Name, table.Seed, table.Length, table.About, formatGrid(grid))
 	}
+	if s.Disturbed != nil {
+		fmt.Fprintf(&text, "## Disturbed runs\n\nOther processes or the hypervisor took this share of the CPU:\n\n- %s\n\n", strings.Join(s.Disturbed, "\n- "))
+	}
 	return text.String()
 }
 

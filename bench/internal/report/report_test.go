@@ -86,6 +86,11 @@ func TestResultsAccumulateAndRender(t *testing.T) {
 		t.Error("Has does not tell lengths apart")
 	}
 
+	predictions.Interference = 0.2
+	if must(dir.Save(predictions)); dir.Has(predictions.Key, predictions.Length) {
+		t.Error("a disturbed run would not be made again")
+	}
+
 	records, err := dir.Load()
 	must(err)
 	summary := Summarise(records)
@@ -93,7 +98,7 @@ func TestResultsAccumulateAndRender(t *testing.T) {
 	must(dir.Plot(summary))
 	text, err := os.ReadFile(dir.path("report.md"))
 	must(err)
-	for _, want := range []string{"MISSED goodput †", "in 1 of 3 rows", "p99, ms is 40 against 20"} {
+	for _, want := range []string{"MISSED goodput †", "in 1 of 3 rows", "repeat 1 (20%)", "p99, ms is 40 against 20"} {
 		if !strings.Contains(string(text), want) {
 			t.Errorf("the report lacks %q:\n%s", want, text)
 		}

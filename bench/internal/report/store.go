@@ -37,7 +37,16 @@ type Record struct {
 	Length     time.Duration   `json:"length"` // the -duration that it ran with
 	Result     *load.Result    `json:"result,omitempty"`
 	Findings   []study.Finding `json:"findings,omitempty"`
+	// Interference is the share of the machine's CPU that other processes and
+	// the hypervisor took while the run was scored.
+	Interference float64 `json:"interference"`
 }
+
+// mostInterference is already most of the 5% that the targets allow.
+const mostInterference = 0.03
+
+// Disturbed reports whether the run says more about the machine than the contender.
+func (r Record) Disturbed() bool { return r.Interference > mostInterference }
 
 // A Dir is an output directory.
 type Dir string
@@ -55,10 +64,10 @@ func (d Dir) Create() error {
 	return errors.Join(os.MkdirAll(d.path("runs"), 0o755), os.MkdirAll(d.path("plots"), 0o755))
 }
 
-// Has reports whether there is a record of the key, run for that length.
+// Has reports whether there is an undisturbed record of the key, run for that length.
 func (d Dir) Has(key Key, length time.Duration) bool {
 	record, err := readRecord(d.recordPath(key))
-	return err == nil && record.Length == length
+	return err == nil && record.Length == length && !record.Disturbed()
 }
 
 // Save stores a record. An interrupt leaves the old one or the new one, never half.

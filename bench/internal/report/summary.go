@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -27,6 +28,8 @@ type Summary struct {
 	Machines  []Machine `json:"machines"`
 	Scenarios []Table   `json:"scenarios"`
 	Studies   []Table   `json:"studies"`
+	// Disturbed lists the runs that did not have the machine to themselves.
+	Disturbed []string `json:"disturbed"`
 }
 
 // A Table is one scenario or study with one seed and one length.
@@ -87,6 +90,9 @@ func Summarise(records []Record) *Summary {
 
 	summary := &Summary{}
 	for _, record := range records {
+		if record.Disturbed() {
+			summary.Disturbed = append(summary.Disturbed, fmt.Sprintf("%v (%.0f%%)", record.Key, 100*record.Interference))
+		}
 		if !slices.Contains(summary.Machines, record.Machine) {
 			summary.Machines = append(summary.Machines, record.Machine)
 		}
