@@ -10,9 +10,9 @@ import (
 // the prediction is exact.
 const (
 	// leadSharpness is how quickly the tighter of two limits takes the whole queue.
-	leadSharpness = 4
-	// passingPower is how much several servers soften the cost of long jobs.
-	passingPower = 0.25
+	leadSharpness = 12
+	// These say how much several places, and several cores, soften the cost of long jobs.
+	passingInLimits, passingOnCores = 0.125, 0.75
 	// tailPower is how much variable demands fatten the tail of a queue at light load.
 	tailPower = 0.5
 )
@@ -45,7 +45,7 @@ func (w workload) congestion(rate float64) congestion {
 
 	c.slowdown = ratio(cpu.slowdown(), cpu.contention()) * contention * clumping * slowdownLeft
 	c.memory = residual * clumping / (cpu.cores - cpu.load)
-	if contention > 0 {
+	if contention > negligible {
 		// Limits cap the crowd, which shortens its tail.
 		c.crowding = delay{probability: contention, mean: 1, tail: slowdownLeft * slowdownLeft, coupling: 1}
 	}
@@ -74,7 +74,7 @@ func (w workload) addQueues(c *congestion, rate float64, cpu sharing) (slowdownL
 	if len(limits) == 0 {
 		return 1
 	}
-	lead := leadChances(exposed, cpu)
+	lead := leadChances(limits, exposed, rate, cpu)
 	for i, b := range exposed {
 		slowdownLeft += lead[i] * b.slowdownLeft
 	}
@@ -95,13 +95,15 @@ func (w workload) addQueues(c *congestion, rate float64, cpu sharing) (slowdownL
 	return min(1, slowdownLeft)
 }
 
-// leadChances is a soft choice of the limit that takes the most off the cores.
-// It hardens as the load nears 1, where a single bottleneck holds the whole queue.
-func leadChances(backlogs []backlog, cpu sharing) []float64 {
-	chances := make([]float64, len(backlogs))
-	for i, b := range backlogs {
-		taken, left := max(negligible, 1-b.slowdownLeft), max(negligible, b.slowdownLeft)
-		chances[i] = leadSharpness * (math.Log(taken) - math.Log(left)/(1-cpu.utilization()))
+// leadChances is a soft choice of the tightest limit. At light load that is the one that takes
+// the most off the cores. Toward full load it hardens into the paper's single bottleneck:
+// the limit that fills at the least stretch.
+func leadChances(limits []limit, backlogs []backlog, rate float64, cpu sharing) []float64 {
+	chances := make([]float64, len(limits))
+	for i, l := range limits {
+		taken := max(negligible, 1-backlogs[i].slowdownLeft)
+		fillsAt := clamp((float64(l.places)-rate*l.wait)/(rate*l.cpu), 1, 1/negligible)
+		chances[i] = leadSharpness*math.Log(taken) - math.Log(fillsAt)/(1-cpu.utilization())
 	}
 	highest := floats.Max(chances)
 	for i := range chances {
@@ -111,11 +113,11 @@ func leadChances(backlogs []backlog, cpu sharing) []float64 {
 	return chances
 }
 
-// damp draws a Pollaczek–Khinchine factor (1+SCV)/2 down toward 1 for several servers:
-// the rarer it is that all are busy, the more easily a long job is passed.
-func damp(factor float64, servers sharing) float64 {
-	crowded := min(1, ratio(servers.contention(), servers.utilization()))
-	return min(factor, math.Pow(factor, math.Pow(crowded, passingPower)))
+// damp draws a Pollaczek–Khinchine factor (1+SCV)/2 down toward 1 for several places: the rarer
+// it is that all are full, the more easily a long job is passed. One place keeps its factor.
+func damp(factor, full, utilization, passing float64) float64 {
+	crowded := min(1, ratio(full, utilization))
+	return min(factor, math.Pow(factor, math.Pow(crowded, passing)))
 }
 
 // tailFor is the delay.tail of a queue with that factor. At full load every queue is exponential.

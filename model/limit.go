@@ -55,13 +55,13 @@ func (l limit) backlog(rate float64, cpu sharing) backlog {
 		free.add(state, at(waitingAtMost, min(l.places-n, len(waiting))-1))
 	}
 	b := backlog{utilization: ratio(full.weight, lastFree.weight), stretch: 1, slowdownLeft: 1}
-	if b.utilization == 0 || b.utilization >= 1 {
+	if b.utilization < negligible || b.utilization >= 1 {
 		return b
 	}
 	all := free
 	all.add(full, 1/(1-b.utilization))
 	b.full = full.weight / (1 - b.utilization) / all.weight
-	if load == 0 {
+	if load < negligible {
 		return b
 	}
 	b.stretch = max(1, full.ownStretch/full.weight*b.utilization)

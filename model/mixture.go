@@ -133,14 +133,6 @@ func (m mixture) exceeds(t float64) float64 {
 	return sum
 }
 
-func (m mixture) mean() float64 {
-	sum := 0.0
-	for _, g := range m {
-		sum += g.weight * (g.shift + g.shape*g.scale)
-	}
-	return sum
-}
-
 // quantile inverts the tail of a distribution with the given mean. A share outside [0, 1],
 // or NaN, counts as the nearer end, and the ends as one job in 10¹².
 func quantile(share, mean float64, exceeds func(float64) float64) float64 {

@@ -7,7 +7,7 @@ import (
 	"slices"
 )
 
-// Unlimited, as a stage's Workers, lets in every job at once.
+// Unlimited is the number of workers or servers that lets in every job at once.
 const Unlimited = math.MaxInt
 
 // GoSlice is the time, in seconds, after which the Go runtime preempts a goroutine.

@@ -13,8 +13,7 @@ func (w workload) queue(l limit, b backlog, rate float64) delay {
 		return delay{tail: 1}
 	}
 	v := w.variability(l, b)
-	parallel := max(1, float64(l.places)*(l.cpu+l.wait)/(l.cpu*b.stretch+l.wait))
-	factor := damp(v.inside, newSharing(parallel*b.utilization, parallel)) + v.outside
+	factor := damp(v.demands, b.full, b.utilization, passingInLimits)
 	clumping := 1 + ratio(w.extraArrivals()*v.bursts*w.burstLeft(l, b), factor)
 	full := underBursts(b.full, b.utilization, clumping)
 	spareFlow := rate * l.visits * (1 - b.utilization) / b.utilization
@@ -28,9 +27,8 @@ func (w workload) queue(l limit, b backlog, rate float64) delay {
 
 // variability says how many times longer than in its chain a queue is, in parts.
 type variability struct {
-	// inside comes from the demands within the limit: (1+SCV)/2 for a stage on its own.
-	// outside comes from the CPU demands of the other stages.
-	inside, outside float64
+	// demands is (1+SCV)/2 for a stage on its own.
+	demands float64
 	// bursts is added for each job that comes ahead in the same burst.
 	bursts float64
 }
@@ -58,17 +56,17 @@ func (w workload) variability(l limit, b backlog) variability {
 
 	// A short queue is over before the other stages have had their full effect on it.
 	reach := math.Sqrt(b.utilization)
-	var inside, outside, wholeJob float64
+	var residuals, wholeJob float64
 	for i, mean := range means {
-		residual := w.visits[i] * ((variances[i]-mean*mean)/2 + mean*ahead[i])
-		if l.covers(i) {
-			inside, wholeJob = inside+residual, wholeJob+w.visits[i]*mean
-		} else {
-			outside, wholeJob = outside+residual*b.utilization*reach, wholeJob+w.visits[i]*mean*reach
+		residual := (variances[i]-mean*mean)/2 + mean*ahead[i]
+		if !l.covers(i) {
+			residual, mean = residual*b.utilization*reach, mean*reach
 		}
+		residuals += w.visits[i] * residual
+		wholeJob += w.visits[i] * mean
 	}
 	unit := l.visits * queued
-	return variability{ratio(inside, unit), ratio(outside, unit), ratio(wholeJob*wholeJob, unit)}
+	return variability{demands: ratio(residuals, unit), bursts: ratio(wholeJob*wholeJob, unit)}
 }
 
 // burstLeft is the share of a burst that still arrives together at a limit. The stages before

@@ -2,6 +2,7 @@ package model
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -96,6 +97,7 @@ func (s sharing) part(share float64, last int) []float64 {
 		}
 		part[0] = rest*part[0] + s.head[power]
 	}
+	part = slices.Grow(part, int(clamp(math.Log(negligible)/math.Log(decay), 0, float64(last))))
 	for n := len(part); n <= last && part[n-1] > negligible; n++ {
 		part = append(part, part[n-1]*decay)
 	}

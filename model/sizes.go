@@ -109,14 +109,22 @@ func (n Network) LeastDelaySizes() ([]int, error) {
 		if math.Abs(mean-openMean) <= sameDelay*openMean && float64(size) > n.rate()*openMean {
 			break
 		}
-		size = max(size, min(narrowest[entry], maxPlaces))
-		size += 1 + size/8
+		size = nextRung(min(narrowest[entry], maxPlaces))
 	}
 	if search.best == nil {
 		return nil, invalid("%s: it would need more than %d workers", w.label(entry), maxPlaces)
 	}
 	search.trim(entry)
 	return search.best, nil
+}
+
+// nextRung climbs by an eighth, and doubles where a size takes long to solve and matters little.
+func nextRung(size int) int {
+	const large = 4096
+	if size >= large {
+		return 2 * size
+	}
+	return size + 1 + size/8
 }
 
 // widened gives every stage but the entry so much room that it hardly ever fills.
@@ -157,12 +165,13 @@ func (s *sizeSearch) try(sizes []int) float64 {
 
 // trim takes from each inner stage the workers that buy nothing.
 func (s *sizeSearch) trim(entry int) {
+	const finestCut = 32 // a stage's size is not tuned more finely than by this part of it
 	narrowest := s.w.goldenSizes(entry, s.best[entry])
 	for i := range s.best {
 		if s.best[i] == Unlimited {
 			continue
 		}
-		for cut := (s.best[i] - narrowest[i] + 1) / 2; cut > 0; {
+		for cut := (s.best[i] - narrowest[i] + 1) / 2; cut > s.best[i]/finestCut; {
 			trial := slices.Clone(s.best)
 			trial[i] = max(narrowest[i], trial[i]-cut)
 			if mean := s.mean(trial); trial[i] < s.best[i] && mean <= s.least*(1+sameDelay) {

@@ -81,7 +81,7 @@ func (w workload) dispatches() float64 {
 func (w workload) takeTurns(c *congestion, cpu sharing) {
 	passes := w.turns.runs + w.turns.preemptions
 	factor := w.turns.pass * passes / w.cpu
-	c.dispatch = c.slowdown * w.cpu * damp(factor, cpu) / passes
+	c.dispatch = c.slowdown * w.cpu * damp(factor, cpu.contention(), cpu.utilization(), passingOnCores) / passes
 	c.slowdown = c.dispatch * w.turns.preemptions / w.cpu
 	c.crowding.tail *= tailFor(factor, cpu.utilization())
 }

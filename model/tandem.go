@@ -84,7 +84,7 @@ func (n Network) tandem() (tandem, error) {
 	if stage := n.firstOutOfLine(); stage >= 0 {
 		return tandem{}, invalid("%s: not a tandem, where all jobs enter at the first stage and visit each in turn", n.label(stage))
 	}
-	return tandem{n.Cores, n.Stages}, nil
+	return tandem{n.Cores, n.withoutDust().Stages}, nil
 }
 
 // firstOutOfLine is the first stage that keeps n from being a tandem, or -1.

@@ -28,6 +28,7 @@ func (n Network) workload() (workload, error) {
 	if err != nil {
 		return workload{}, err
 	}
+	n = n.withoutDust()
 	w := workload{Network: n, routes: routes, entry: n.entryShares()}
 	w.visits = routes.visits(w.entry)
 	for i, stage := range n.Stages {
@@ -35,6 +36,22 @@ func (n Network) workload() (workload, error) {
 		w.wait += w.visits[i] * stage.Wait.Mean
 	}
 	return w, nil
+}
+
+// withoutDust copies n with zero for the times that would vanish when cubed.
+func (n Network) withoutDust() Network {
+	sweep := func(seconds *float64) {
+		if *seconds < smallestQuantity {
+			*seconds = 0
+		}
+	}
+	n.Stages = slices.Clone(n.Stages)
+	for i := range n.Stages {
+		sweep(&n.Stages[i].CPU.Mean)
+		sweep(&n.Stages[i].Wait.Mean)
+	}
+	sweep(&n.Slice)
+	return n
 }
 
 // predictable is workload for the methods that solve chains.
