@@ -13,6 +13,8 @@ const (
 	// seconds is put down to the job, and the rest to other goroutines.
 	overheadShare   = 0.25
 	overheadSeconds = 150e-6
+	// leastCores keeps a starved process from dividing by zero.
+	leastCores = 0.05
 )
 
 // processor estimates the state of the CPU and what a job costs of it.
@@ -26,13 +28,17 @@ type processor struct {
 	background float64 // cores used outside any pool
 
 	block   struct{ seconds, used, own, jobs float64 }
-	jobCost tracker // the process's CPU time a job, by blocks
+	jobCost tracker // the process's CPU time a job, by blocks; it finds the steps
+	// spent and served are its sums since the last step. A mean of the blocks'
+	// ratios would read high when jobs differ.
+	spent, served float64
 }
 
 func (p *processor) observe(w *Window, runnable float64) {
 	seconds, used := w.Length.Seconds(), w.CPU.Used.Seconds()
 	p.used = approach(p.used, used/seconds, seconds, loadMemory)
-	p.runnable = approach(p.runnable, runnable, seconds, loadMemory)
+	// The average must not outlive a queue that has clearly gone.
+	p.runnable = approach(min(p.runnable, 4*runnable+2*w.CPU.Cores), runnable, seconds, loadMemory)
 	p.jobCost.age(seconds)
 
 	b := &p.block
@@ -40,7 +46,7 @@ func (p *processor) observe(w *Window, runnable float64) {
 	b.used += used
 	b.own += max(0, used-w.CPU.Others*seconds)
 	b.jobs += float64(w.Finished)
-	if p.backlogged += seconds; p.runnable < 1.5 {
+	if p.backlogged += seconds; w.CPU.Runnable == 0 {
 		p.backlogged = 0
 	}
 	// A block is long enough that work in progress at its ends matters little.
@@ -49,11 +55,15 @@ func (p *processor) observe(w *Window, runnable float64) {
 		return
 	}
 	if b.jobs > 0 && !w.CPU.Unmetered {
-		p.jobCost.observe(b.own/b.jobs, 0)
+		kept := max(retention(b.seconds, demandMemory), min(1, ratio(keptSamples, p.served)))
+		if p.jobCost.observe(b.own/b.jobs, 0) {
+			kept = 0
+		}
+		p.spent, p.served = p.spent*kept+b.own, p.served*kept+b.jobs
 	}
 	// What the process got while goroutines stood waiting is what there is.
 	const longBacklog, grantMemory, doubtMemory = 0.25, 0.5, 5.0
-	got := min(1, b.used/b.seconds/w.CPU.Cores)
+	got := min(1, max(b.used/b.seconds, leastCores)/w.CPU.Cores)
 	switch {
 	case w.CPU.Unmetered:
 	case p.backlogged > longBacklog || got > p.granted:
@@ -64,31 +74,35 @@ func (p *processor) observe(w *Window, runnable float64) {
 	p.block = processor{}.block
 }
 
+func (p *processor) perJob() float64 { return ratio(p.spent, p.served) }
+
 // jobCPU reconciles what the stages' probes add up to, give or take doubt, with
-// the process's own clock, which misses nothing and samples nothing.
-func (p *processor) jobCPU(probed, doubt float64, w *CPUWindow) float64 {
-	switch {
-	case p.jobCost.weight == 0:
-		return probed
+// the process's own clock, which misses nothing and samples nothing. It also
+// reports whether the pool's jobs explain all that the process uses.
+func (p *processor) jobCPU(probed, doubt float64, w *CPUWindow) (cpu float64, allExplained bool) {
+	switch measured := p.perJob(); {
+	case p.served == 0:
+		return probed, true
 	case w.Unprobed || probed == 0:
-		return p.jobCost.mean()
+		return measured, true
 	case w.Others > 0.01:
 		// What the others use is itself an estimate, so the probes are better.
-		return probed
+		return probed, false
+	case measured > probed*(1+overheadShare)+overheadSeconds+sureSigmas*doubt:
+		return probed*(1+overheadShare/4) + overheadSeconds/4, false
+	default:
+		return max(measured, probed/2), true
 	}
-	measured := p.jobCost.mean()
-	if measured > probed*(1+overheadShare)+overheadSeconds+2*doubt {
-		return probed*(1+overheadShare/4) + overheadSeconds/4
-	}
-	return max(measured, probed/2)
 }
 
 // state works out the CPU for a pool whose jobs each cost jobCPU.
-func (p *processor) state(w *Window, jobCPU, throughput, offered float64) CPU {
-	const leastCores, backgroundMemory = 0.05, 0.5
+func (p *processor) state(w *Window, jobCPU float64, allExplained bool, throughput, offered float64) CPU {
+	const backgroundMemory = 0.5
 	cores := max(leastCores, w.CPU.Cores*p.granted)
 	c := CPU{Using: min(throughput*jobCPU, cores), Wanting: offered * jobCPU}
-	if jobCPU > 0 {
+	if allExplained {
+		p.background = 0
+	} else {
 		p.background = approach(p.background, p.used-c.Using-w.CPU.Others, w.Length.Seconds(), backgroundMemory)
 	}
 	// Less than this is noise in the sums, and other goroutines yield at least a
@@ -124,5 +138,5 @@ const longRunQueue = 40
 
 // full reports whether the CPU could be the reason why visits take longer.
 func (p *processor) full(cores float64) bool {
-	return p.used > fullCPU*cores*p.granted || p.runnable > 4*math.Ceil(cores)
+	return p.used > fullCPU*cores || p.runnable > 4*math.Ceil(cores)
 }

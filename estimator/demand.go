@@ -31,6 +31,8 @@ type demand struct {
 	quietHeld   moments
 	quietWaited moments // wall time less CPU, of visits both quiet and probed
 	failures    moments
+	interrupted float64
+	window      struct{ held, delay, quiet moments }
 
 	assumedCPU float64 // stands in for cpu where nothing is probed
 }
@@ -55,12 +57,13 @@ func (d *demand) turns(wall float64) float64 {
 	return 0
 }
 
-// observe takes a visit and the mean delay of one turn in the run queue, and
-// returns how long the visit would have held its worker without that delay.
-func (d *demand) observe(v *Visit, turnDelay float64) (held float64) {
+// observe takes a visit, the mean delay of one turn in the run queue, and the
+// factor by which other processes stretch computation. It returns how long the
+// visit would have held its worker without either.
+func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 	wall := v.Wall.Seconds()
 	quiet := v.Idle && (!v.CrowdedStart || d.cpuMean() < model.GoSlice/2)
-	delay := turnDelay * d.turns(wall)
+	delay := turnDelay*d.turns(wall/stretch) + (stretch-1)*d.cpuMean()
 	if quiet {
 		delay = 0
 	}
@@ -79,19 +82,33 @@ func (d *demand) observe(v *Visit, turnDelay float64) (held float64) {
 		if d.cpu.observe(v.CPU.Seconds(), clockError) {
 			d.quietHeld = moments{}
 		}
+		blocked := 0.0
+		if wall > v.CPU.Seconds()+blockingGap {
+			blocked = 1
+		}
+		d.interrupted = approach(d.interrupted, blocked, 1, enoughSamples)
 		if quiet {
 			d.quietWaited.add(wall - v.CPU.Seconds())
 		}
 		return held
 	}
-	if d.held.observe(held, max(clockError, 2*turnDelay*max(1, d.turns(wall)))) {
-		d.delay, d.quietHeld, d.quietWaited = moments{}, moments{}, moments{}
-	}
-	d.delay.add(delay)
+	d.window.held.add(held)
+	d.window.delay.add(delay)
 	if quiet {
-		d.quietHeld.add(wall)
+		d.window.quiet.add(wall)
 	}
 	return held
+}
+
+// endWindow takes in the window's unprobed visits.
+func (d *demand) endWindow() {
+	w := &d.window
+	if d.held.observeAll(w.held, max(clockError, 2*w.delay.mean())) {
+		d.delay, d.quietHeld, d.quietWaited = moments{}, moments{}, moments{}
+	}
+	d.delay.merge(w.delay)
+	d.quietHeld.merge(w.quiet)
+	w.held, w.delay, w.quiet = moments{}, moments{}, moments{}
 }
 
 // telling reports whether a visit says anything of the stage's demand. One that

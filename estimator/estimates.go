@@ -70,8 +70,10 @@ type Stage struct {
 	Entry float64
 	Next  map[int]float64
 
-	// Unsure is whether more probes would improve CPU by much.
-	Unsure bool
+	// Unsure is whether more probes would improve CPU by much, and Interrupted
+	// the share of recent probes whose visit blocked or was preempted.
+	Unsure      bool
+	Interrupted float64
 
 	// Stalled is whether the stage is busy, yet no visit has ended for far longer
 	// than is usual.

@@ -78,7 +78,7 @@ func (e *Estimator) Observe(w Window) Estimates {
 func (e *Estimator) observeRunQueue(w *Window) {
 	var runnable moments
 	runnable.add(float64(w.CPU.Runnable))
-	turns := e.arrivals.recent.rate() // Each job's goroutine has to start.
+	turns := e.departures.recent.rate() // Each job's goroutine has to start.
 	for i := range w.Stages {
 		for _, v := range w.Stages[i].Visits {
 			runnable.add(float64(v.Runnable))
@@ -88,7 +88,7 @@ func (e *Estimator) observeRunQueue(w *Window) {
 	}
 	e.processor.observe(w, runnable.mean())
 	// No goroutine ahead in the queue runs for longer than a slice.
-	longest := e.processor.runnable * model.GoSlice / w.CPU.Cores
+	longest := e.processor.runnable * model.GoSlice / (w.CPU.Cores * e.processor.granted)
 	e.turnDelay = min(ratio(e.processor.runnable, turns), longest)
 }
 
@@ -108,16 +108,18 @@ func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64, cpu
 	window := epoch{
 		seconds: seconds, busyTime: busy * seconds, busySquare: float64(w.Busy*w.Busy+s.last.Busy*s.last.Busy) / 2 * seconds,
 		finished: float64(w.Finished),
-		arrived:  float64(w.Finished + w.Busy + w.Queued - s.last.Busy - s.last.Queued),
 	}
-	if w.Busy >= w.Workers {
+	if w.Busy >= w.Workers && w.Queued+w.AtDoor > 0 {
 		window.pressed = seconds
 	}
 	weight := max(1, ratio(float64(w.Finished), float64(len(w.Visits))))
 	for i := range w.Visits {
 		v := &w.Visits[i]
 		telling := s.demand.telling(v.Outcome, v.Wall.Seconds())
-		held := s.demand.observe(v, e.turnDelay)
+		held := s.demand.observe(v, e.turnDelay, 1/e.processor.granted)
+		if window.sampled++; v.Outcome == Canceled && v.Wall > 0 {
+			window.canceled++
+		}
 		if telling {
 			// Half, lest an error in the delay drown a short visit.
 			window.held.add(max(held, v.Wall.Seconds()/2))
@@ -129,7 +131,8 @@ func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64, cpu
 		s.nested.add(0)
 		e.junctionAt(v.From).observe(index, weight)
 	}
-	s.dependency.observe(&window, w.Busy, cpuFull)
+	s.demand.endWindow()
+	s.dependency.observe(&window, w.Busy, cpuFull || w.Min > 0 && w.Min == w.Max)
 	s.last = w.Occupancy
 }
 
@@ -205,7 +208,7 @@ func (e *Estimator) estimates(w *Window) Estimates {
 		const commonStage = 0.5 // visits a job
 		out.Known = out.Known && (s.Known || s.Visits < commonStage)
 	}
-	jobCPU := e.processor.jobCPU(cpu.mean, math.Sqrt(cpuDoubt), &w.CPU)
+	jobCPU, allExplained := e.processor.jobCPU(cpu.mean, math.Sqrt(cpuDoubt), &w.CPU)
 	out.JobCPU = describe(jobCPU, cpu.variance)
 	// Outside is negative for a job that visits stages side by side.
 	outside := e.outside.mean()
@@ -216,7 +219,7 @@ func (e *Estimator) estimates(w *Window) Estimates {
 	}
 	out.JobWait = describe(wait.mean+outside, wait.variance)
 	out.Service = time.Duration((e.service.mean() + 3*math.Sqrt(e.service.variance())) * float64(time.Second))
-	out.CPU = e.processor.state(w, jobCPU, e.departures.middle.rate(), e.arrivals.middle.rate())
+	out.CPU = e.processor.state(w, jobCPU, allExplained, e.departures.middle.rate(), e.arrivals.middle.rate())
 	return out
 }
 
@@ -224,7 +227,7 @@ func (e *Estimator) describeStage(index int, out *Stage, unprobed bool) {
 	s := e.stages[index]
 	out.Known = s.demand.known(unprobed)
 	out.CPU, out.Wait = s.demand.estimate()
-	out.Unsure = s.demand.unsure()
+	out.Unsure, out.Interrupted = s.demand.unsure(), s.demand.interrupted
 	out.ErrorRate = s.demand.failures.mean()
 	out.Entry, out.Next = e.door.next[index], s.junction.next
 	out.Knee, out.Trial = s.dependency.limits()
@@ -243,7 +246,7 @@ func (e *Estimator) assumeCPU(stages []Stage) {
 	slices.SortStableFunc(order, func(a, b int) int {
 		return cmp.Compare(e.stages[a].demand.held.mean(), e.stages[b].demand.held.mean())
 	})
-	left := e.processor.jobCost.mean()
+	left := e.processor.perJob()
 	for _, i := range order {
 		d := &e.stages[i].demand
 		d.assumedCPU = max(0, min(d.held.mean(), ratio(left, stages[i].Visits)))

@@ -4,17 +4,20 @@ import "math"
 
 const (
 	// The elasticity of the hold to concurrency is 0 below a knee and at least 1
-	// above it. Past kneeElasticity a worker adds more wait than throughput, and
-	// below fullElasticity the dependency was not full at all.
-	kneeElasticity = 0.7
-	fullElasticity = 0.4
+	// above it. Under fullElasticity at the first trial, nothing was full.
+	fullElasticity = 0.45
+	// A check tries this part of the knee: low enough that nothing queues, and
+	// high enough to cost little.
+	checkCut = 0.72
 
-	// finestStep is the least relative difference between sizes worth a trial.
-	finestStep = 0.08
-	// A trial ends after this many visits or seconds, however noisy they are.
-	mostTrialVisits, longestTrial = 400, 0.4
-	// The knee is checked again after a rest that doubles up to a bound, in seconds.
-	firstRest, longestRest = 2.0, 16.0
+	// A trial ends once its hold is this precise, or after so many visits: few
+	// while the search is far off, and many when it is checking.
+	precision                 = 0.02
+	roughVisits, fineVisits   = 60, 300
+	leastSpare, greatestSpare = 0.08, 0.3
+	// The knee is checked again after a rest that doubles up to a bound, in
+	// seconds, and is at least restFactor times as long as the last check.
+	firstRest, longestRest, restFactor = 1.0, 16.0, 12
 )
 
 // A point is the hold measured at a size.
@@ -23,60 +26,69 @@ type point struct {
 	hold, doubt float64 // doubt is the hold's relative error
 }
 
-// elasticity is how the hold scales with the size between two points.
-func elasticity(a, b point) float64 {
-	return math.Log(a.hold/b.hold) / math.Log(float64(a.workers)/float64(b.workers))
+func (p point) rate() float64 { return ratio(float64(p.workers), p.hold) }
+
+// elasticity is how the hold scales with the size between two points, give or take doubt.
+func elasticity(a, b point) (value, doubt float64) {
+	span := math.Log(float64(a.workers) / float64(b.workers))
+	return math.Log(a.hold/b.hold) / span, math.Hypot(a.doubt, b.doubt) / math.Abs(span)
 }
 
-// A search finds a full dependency's knee by trying sizes, holds the stage
-// there, and checks it now and then. It brackets the best size seen between
-// sizes known to be worse, and narrows the bracket.
+type phase uint8
+
+const (
+	inactive   phase = iota
+	confirming       // does the hold fall with the size at all?
+	descending       // to a size where nothing queues, for the base hold
+	climbing         // to a size where something does, for the peak rate
+	holding
+)
+
+// A search finds a full dependency's knee, holds the stage there, and checks it
+// now and then.
+//
+// By Little's law the knee is the peak rate times the hold of a visit that does
+// not queue. No one size shows both, so a round tries a size below the knee and
+// one above. Each round starts afresh, so errors do not add up.
 type search struct {
-	trial    int // the size being measured, or 0 while holding
-	knee     int
-	level    epoch // what has been measured at the present size
-	settling float64
-	unheeded float64 // seconds in which the stage did not run at the size asked for
+	phase phase
+	size  int // being measured
+	knee  int // with its spare workers; 0 until the dependency is known to be full
 
-	congested   point // where the search began, until the first trial confirms it
-	guess       float64
-	best        point
-	lower, high int // worse than best; 0 if there is none yet
-	stride      float64
-	climbing    bool
+	level    epoch   // what has been measured at size
+	settling float64 // visits still to end before any counts
+	unheeded float64 // seconds in which the stage did not run at size
 
-	heldAt     float64 // the hold last measured at the knee
-	rest, left float64
+	base, peak point
+	guess      float64 // of the knee, to be tried once
+	fine       bool    // this round is a check, and has found nothing amiss
+	shaken     bool    // the dependency has changed since the last round
+	climbs     int
+
+	heldAt           float64 // the hold first measured at the knee
+	spent, rest, due float64 // seconds: below the knee, to rest, and until the next check
 }
 
-func newSearch(congested *epoch, first, guess float64) search {
-	s := search{
-		congested: point{max(2, int(math.Round(congested.busy()))), congested.hold(), congested.held.relativeError()},
-		guess:     guess,
-		rest:      firstRest / 2,
-	}
-	s.try(min(max(1, int(math.Round(first))), s.congested.workers-1))
+func newSearch(congested *epoch, cut, guess float64) search {
+	workers := max(2, int(math.Round(congested.busy())))
+	s := search{guess: guess, peak: point{workers, max(congested.hold(), congested.residence()), congested.held.relativeError()}}
+	s.try(confirming, min(cut*float64(workers), float64(workers-1)))
 	return s
 }
 
-func (s *search) active() bool { return s.trial > 0 || s.knee > 0 }
-
-func (s *search) limits() (knee, trial int) { return s.knee, s.trial }
-
 // try starts measuring a size. The visits in progress began at another, so as
 // many must end before any counts.
-func (s *search) try(workers int) {
-	s.trial, s.level, s.settling, s.unheeded = workers, epoch{}, float64(workers), 0
+func (s *search) try(next phase, workers float64) {
+	s.phase, s.size = next, max(1, int(math.Round(workers)))
+	s.level, s.settling, s.unheeded = epoch{}, float64(s.size), 0
 }
 
 func (s *search) observe(window *epoch, busy int) {
-	size := s.trial
-	if size == 0 {
-		size = s.knee
-		s.left -= window.seconds
+	if s.due -= window.seconds; s.phase == descending {
+		s.spent += window.seconds
 	}
-	if busy > size || window.busy() < 0.75*float64(size) {
-		s.await(window, busy > size)
+	if busy > s.size || window.busy() < 0.75*float64(s.size) {
+		s.await(window, busy > s.size)
 		return
 	}
 	if s.settling > 0 {
@@ -84,134 +96,164 @@ func (s *search) observe(window *epoch, busy int) {
 		return
 	}
 	s.level.merge(window)
-	if !s.measured() {
+	now := point{s.size, s.level.hold(), s.level.held.relativeError()}
+	if s.level.canceled > s.level.sampled/4 {
+		now.hold = max(now.hold, s.level.residence())
+	}
+	if !s.measured(now) {
 		return
 	}
-	now := point{size, s.level.hold(), s.level.held.relativeError()}
-	if s.trial == 0 {
+	switch s.phase {
+	case confirming:
+		if s.level.canceled > s.level.sampled/2 && s.size > 2 {
+			// Deadlines cut the holds short, so they say nothing; but little is being
+			// done that a deeper cut could lose.
+			s.try(confirming, s.towardsGuess(float64(s.size)/4))
+			return
+		}
+		if value, _ := elasticity(s.peak, now); value < fullElasticity {
+			*s = search{level: s.level} // Merely slow.
+			return
+		}
+		s.descend(now)
+	case descending:
+		s.descend(now)
+	case climbing:
+		s.climb(now)
+	case holding:
 		s.hold(now)
-	} else {
-		s.compare(now)
 	}
 }
 
 // await passes a window in which the stage was not at the size asked for: it is
 // still draining, the load has gone, or the policy takes no advice.
 func (s *search) await(window *epoch, draining bool) {
-	s.unheeded += window.seconds
-	hold := max(s.best.hold, s.congested.hold)
-	patience := max(longestTrial/2, 2*hold)
+	patience := max(0.2, 2*s.peak.hold) // seconds
 	if draining {
-		patience = max(2, 10*hold)
+		patience *= 10
 	}
-	switch {
-	case s.trial == 0 || s.unheeded < patience:
-	case s.best.workers == 0 || s.climbing && s.high == 0 && s.stride > swelling:
+	switch s.unheeded += window.seconds; {
+	case s.phase == holding || s.unheeded < patience+s.level.seconds:
+	case s.phase == confirming || s.phase == climbing && s.climbs > 1:
 		*s = search{} // Nothing was shown to be full, or it no longer is.
 	default:
 		s.finish()
 	}
 }
 
-// measured reports whether the level is precise enough to compare with the best.
-func (s *search) measured() bool {
-	step := finestStep
-	if from := max(s.best.workers, s.congested.workers); from > 0 && s.trial > 0 {
-		step = max(step, math.Abs(math.Log(float64(s.trial)/float64(from))))
+func (s *search) measured(now point) bool {
+	n, enough := max(s.level.held.weight, s.level.canceled), float64(roughVisits)
+	if s.fine || s.phase == holding && !s.shaken {
+		enough = fineVisits
 	}
-	n := s.level.held.weight
-	return n >= enoughSamples && s.level.seconds >= s.level.hold() &&
-		(n >= 1.5*enoughSamples && s.level.held.relativeError() < min(step, 1)/6 ||
-			n >= mostTrialVisits || n >= 3*enoughSamples && s.level.seconds > longestTrial)
+	switch {
+	case n < 1.5*enoughSamples || s.level.seconds < s.level.hold():
+		return false
+	case now.doubt < precision || n >= enough:
+		return true
+	case s.phase == holding && n >= epochVisits:
+		return s.changed(now)
+	case s.phase == confirming && n >= epochVisits:
+		value, doubt := elasticity(s.peak, now)
+		return math.Abs(value-fullElasticity) > 2*doubt
+	}
+	return false
 }
 
-// hold watches the stage at its knee, and searches again when the rest is over
-// or the dependency has changed.
-func (s *search) hold(now point) {
-	s.level = epoch{}
-	if s.heldAt == 0 {
-		s.heldAt = now.hold
-	}
-	if changed := math.Abs(math.Log(now.hold/s.heldAt)) > math.Log(swelling)+sureSigmas*now.doubt; changed {
-		s.rest = firstRest / 2
-	} else if s.left > 0 {
+// descend takes a size that was meant to be below the knee. If it still passes
+// the peak rate it was not.
+func (s *search) descend(now point) {
+	saturated := now.rate() > s.peak.rate()*(1+checkCut)/2
+	s.base = now
+	s.raisePeak(now)
+	if s.knee = s.estimate(); !saturated || now.workers == 1 {
+		s.try(climbing, float64(s.knee))
 		return
 	}
-	workers := s.best.workers
-	s.best, s.lower, s.high, s.stride, s.climbing = point{}, 0, 0, 1, false
-	s.try(workers)
+	next := s.towardsGuess(float64(now.workers) / 2)
+	s.peak = point{now.workers, float64(now.workers) / s.peak.rate(), s.peak.doubt}
+	s.fine, s.guess = false, 0
+	s.try(descending, next)
 }
 
-func (s *search) compare(now point) {
-	switch {
-	case s.congested.workers > 0:
-		if elasticity(s.congested, now) < fullElasticity {
-			*s = search{level: s.level} // Merely slow.
-			return
-		}
-		s.best, s.high, s.congested, s.stride = now, s.congested.workers, point{}, 1.25
-		s.knee = withSpare(now)
-		if guess := max(1, int(s.guess)); float64(guess)*swelling < float64(now.workers) {
-			s.try(guess)
-			return
-		}
-	case s.best.workers == 0:
-		s.best = now
-	default:
-		more := now.workers > s.best.workers
-		worse, better := now, more == (elasticity(s.best, now) < kneeElasticity)
-		if better {
-			worse, s.best = s.best, now
-			s.stride, s.climbing, s.rest = min(2, max(1.2, s.stride*s.stride)), more, firstRest/2
-		}
-		if worse.workers > s.best.workers {
-			s.high = worse.workers
-		} else {
-			s.lower = worse.workers
-		}
+// towardsGuess lowers a size to just under the guess at the knee, within reason.
+func (s *search) towardsGuess(workers float64) float64 {
+	if s.guess == 0 {
+		return workers
 	}
-	s.advance()
+	return min(workers, max(checkCut*s.guess, workers/8))
 }
 
-// advance tries a size on the wider side of the bracket, or ends the search if
-// both sides are as narrow as the noise allows.
-func (s *search) advance() {
-	best := float64(s.best.workers)
-	least := math.Max(1, math.Round(best*max(finestStep, 3*s.best.doubt)))
-	stride := max(s.stride, 1)
-	above, below := math.Round(max(best+least, best*stride)), math.Round(min(best-least, best/stride))
-	roomAbove, roomBelow := math.Inf(1), math.Inf(1)
-	if s.high > 0 {
-		roomAbove = float64(s.high) / best
-		above = min(above, max(best+least, math.Round(best*math.Sqrt(roomAbove))))
-	}
-	if s.lower > 0 {
-		roomBelow = best / float64(s.lower)
-		below = max(below, min(best-least, math.Round(best/math.Sqrt(roomBelow))))
-	}
-	canRise := s.high == 0 || above < float64(s.high)-least/2
-	canFall := below >= 1 && (s.lower == 0 || below > float64(s.lower)+least/2)
-	switch {
-	// Too many workers cost less than too few, so look up first.
-	case canRise && (!canFall || roomAbove >= roomBelow || s.lower == 0 && roomAbove > 2):
-		s.try(int(above))
-	case canFall:
-		s.try(int(below))
-	default:
+// climb takes a size that was meant to be above the knee. If nothing queues
+// there it was not.
+func (s *search) climb(now point) {
+	s.raisePeak(now)
+	s.knee = s.estimate()
+	if queued := float64(now.workers) * (1 - s.base.hold/now.hold); queued > 0.6*float64(s.spare()) {
 		s.finish()
+		return
 	}
+	stride := 2.0
+	if s.climbs++; s.climbs == 1 {
+		stride = 1.4
+	} else {
+		s.fine = false
+	}
+	s.try(climbing, max(stride*float64(now.workers), float64(now.workers+1)))
+}
+
+func (s *search) raisePeak(now point) {
+	if now.rate() > s.peak.rate() {
+		s.peak = now
+	}
+}
+
+// estimate returns the knee with its spare workers.
+func (s *search) estimate() int { return int(math.Round(s.peak.rate()*s.base.hold)) + s.spare() }
+
+// spare is the workers that keep the dependency fed while one hands over to the
+// next, and that allow for what the noise may have hidden.
+func (s *search) spare() int {
+	share := min(max(1.5*math.Hypot(s.base.doubt, s.peak.doubt), leastSpare), greatestSpare)
+	return 1 + int(share*s.peak.rate()*s.base.hold)
 }
 
 func (s *search) finish() {
-	s.knee = withSpare(s.best)
-	s.try(0)
-	s.settling, s.heldAt = float64(s.knee), 0
-	s.rest = min(2*s.rest, longestRest)
-	s.left = max(s.rest, 20*s.best.hold)
+	s.rest = min(max(2*s.rest, firstRest), longestRest)
+	if s.due = max(s.rest, restFactor*s.spent); !s.fine {
+		s.rest, s.due = 0, firstRest
+	}
+	s.spent, s.heldAt = 0, 0
+	s.try(holding, float64(s.knee))
 }
 
-// withSpare adds workers to keep the dependency fed while one hands over to the
-// next, and for what the noise may have hidden.
-func withSpare(p point) int {
-	return p.workers + 1 + int(float64(p.workers)*max(finestStep, 2*p.doubt))
+// hold watches the stage at its knee, and starts a round when the rest is over
+// or the dependency has changed.
+func (s *search) hold(now point) {
+	if s.level = (epoch{}); s.heldAt == 0 {
+		s.heldAt = now.hold
+	}
+	changed := s.changed(now)
+	if changed {
+		// This level may span the change, so the round starts from the next.
+		s.heldAt, s.due, s.rest, s.shaken = 0, 0, 0, true
+	}
+	if changed || s.due > 0 {
+		return
+	}
+	low := min(checkCut*float64(s.knee-s.spare()), float64(s.knee-1))
+	s.peak, s.fine, s.climbs = now, !s.shaken, 0
+	s.shaken = false
+	s.try(descending, low)
+}
+
+func (s *search) changed(now point) bool {
+	return s.heldAt > 0 && math.Abs(math.Log(now.hold/s.heldAt)) > math.Log(swelling)+sureSigmas*now.doubt
+}
+
+func (s *search) limits() (knee, trial int) {
+	if s.phase == holding {
+		return s.knee, 0
+	}
+	return s.knee, s.size
 }

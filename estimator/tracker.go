@@ -35,20 +35,27 @@ type suspicion struct {
 // observe adds a sample that may be off by about noise for reasons of its own,
 // and reports whether it completed a step.
 func (t *tracker) observe(x, noise float64) (stepped bool) {
+	return t.observeAll(moments{1, x, x * x}, noise)
+}
+
+// observeAll adds samples that came together. They count as a few at most, since
+// visits that end in a bunch end in order of their length.
+func (t *tracker) observeAll(batch moments, noise float64) (stepped bool) {
+	const mostTogether = 4
 	for i, s := range [...]*suspicion{&t.rising, &t.falling} {
 		if s.evidence == 0 {
 			s.mean, s.since = t.mean(), moments{}
 			s.spread = max(math.Sqrt(t.variance()), leastStep*math.Abs(s.mean))
 		}
-		deviation := ratio(x-s.mean, max(s.spread, noise)) * float64(1-2*i)
-		s.evidence = max(0, s.evidence+min(deviation, stepClip)-stepAllowance)
-		s.since.add(x)
+		deviation := ratio(batch.mean()-s.mean, max(s.spread, noise)) * float64(1-2*i)
+		s.evidence = max(0, s.evidence+(min(deviation, stepClip)-stepAllowance)*min(batch.weight, mostTogether))
+		s.since.merge(batch)
 		if s.evidence > stepThreshold {
 			*t = tracker{moments: s.since}
 			return true
 		}
 	}
-	t.add(x)
+	t.merge(batch)
 	return false
 }
 

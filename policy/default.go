@@ -22,8 +22,9 @@ const (
 	handOver = 20e-6
 	// A stage is on the way of all jobs if it has this many visits a job.
 	commonVisits = 0.8
-	// Overload ends when the rate falls to this part of capacity.
-	relief = 0.9
+	// Overload begins when the lasting rate passes capacity, or the recent one,
+	// which is noisy, passes this multiple of it; it ends at that one.
+	surge, relief = 1.25, 0.9
 	// A stage that was full this many seconds ago still holds the door.
 	fullMemory = 0.1
 )
@@ -70,15 +71,44 @@ func (a *adaptive) Plan(e estimator.Estimates) Plan {
 		narrowest = nil
 	}
 
-	plan := Plan{Stages: make([]Size, len(e.Stages)), Rate: capacity}
+	plan := Plan{Stages: make([]Size, len(e.Stages))}
 	for i := range e.Stages {
 		plan.Stages[i] = a.stages[i].size(&e.Stages[i], rate, &e)
 	}
 	plan.Door = a.sizeDoor(&e, rate, narrowest)
-	overall, _ := e.Capacity()
-	a.overloaded = overall > 0 && (e.RecentRate > overall || a.overloaded && e.RecentRate > relief*overall)
-	plan.Overloaded = a.overloaded
+	plan.Rate, plan.Overloaded = a.outlook(&e)
 	return plan
+}
+
+// outlook returns the rate that can pass the door, and whether arrivals outrun
+// the pool. A trial that may yet prove the dependency healthy counts for neither.
+func (a *adaptive) outlook(e *estimator.Estimates) (doorRate float64, overloaded bool) {
+	doorRate = e.CPUCapacity()
+	overall := doorRate
+	for i := range e.Stages {
+		s := &e.Stages[i]
+		own := s.Capacity()
+		if s.Knee == 0 && s.Ceiling() != s.Max {
+			continue
+		}
+		if overall = lesser(overall, own); holdsDoor(s) {
+			doorRate = lesser(doorRate, own)
+		}
+	}
+	threshold := surge
+	if a.overloaded || e.Rate > overall {
+		threshold = relief
+	}
+	a.overloaded = overall > 0 && e.RecentRate > threshold*overall
+	return doorRate, a.overloaded
+}
+
+// lesser is the minimum of two rates, where 0 is unknown.
+func lesser(a, b float64) float64 {
+	if a == 0 || b > 0 && b < a {
+		return b
+	}
+	return a
 }
 
 // doorCapacity returns the rate that can pass the door, and the stage that sets

@@ -26,6 +26,8 @@ const (
 	// a few percent of its jobs.
 	standingBudgets = 5
 	standingTime    = time.Second
+	// A queue that arrivals are not seen to outrun gets this many times as long.
+	benefitOfDoubt = 3
 )
 
 // A Verdict says why a waiter is turned away.
@@ -167,6 +169,9 @@ func (q *Queue[T]) All() iter.Seq[*Ticket[T]] {
 
 func (q *Queue[T]) stands(now, budget time.Duration) bool {
 	age := now - q.since
+	if !q.Overloaded {
+		age /= benefitOfDoubt
+	}
 	return q.backlogged && (age/standingBudgets > budget || age > max(budget, standingTime))
 }
 

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tandem-pool/tandem/estimator"
-	"github.com/tandem-pool/tandem/model"
 )
 
 // ProbeSpacing returns the least time between two probes of a stage.
@@ -18,11 +17,11 @@ import (
 // only as the estimate needs them, and hardly at all when jobs are queueing.
 func ProbeSpacing(s *estimator.Stage, e *estimator.Estimates, busyStages int) time.Duration {
 	const (
-		cheap        = 750 * time.Microsecond // times the busy stages
-		blockingWait = 200e-6                 // seconds
+		cheap  = 750 * time.Microsecond // times the busy stages
+		seldom = 0.3
 	)
 	spacing := cheap * time.Duration(max(3, busyStages))
-	if !s.Known || s.Wait.Mean < blockingWait && s.CPU.Mean < model.GoSlice/2 {
+	if !s.Known || s.Interrupted < seldom {
 		return spacing
 	}
 	costly := 400 * time.Millisecond

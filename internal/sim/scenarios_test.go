@@ -63,7 +63,10 @@ func TestScenarioSlowDependencyGetsMoreWorkers(t *testing.T) {
 func TestScenarioCostlierWorkIsShedAtTheDoor(t *testing.T) {
 	eachTrial(t, func(t trial) {
 		cheap := t.usual(1).atLoad(t.load(0.5))
-		costly := cheap.with(func(w *World) { w.Stages[render].CPU.Mean *= t.about(3, 1.2) })
+		// Tripling the nominal render gives a load of 1.13. Going by the whole job
+		// keeps the step an overload for every seed.
+		jobCPU := cheap.Cores / cheap.capacity()
+		costly := cheap.with(func(w *World) { w.Stages[render].CPU.Mean += jobCPU * t.about(1.45, 1.15) })
 		t.rival(warmup, phase{warmup + 1, cheap}, phase{6, costly})
 	})
 }
