@@ -74,7 +74,7 @@ func run(addr string, static int) error {
 func connect(ctx context.Context, limit int) (*pgxpool.Pool, error) {
 	url := os.Getenv(databaseVariable)
 	if url == "" {
-		return nil, errors.New(databaseVariable + " is not set; for a throwaway database, run: ./with-postgres go run .")
+		return nil, errors.New(databaseVariable + " is not set; run this under ./with-postgres for a throwaway database")
 	}
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
