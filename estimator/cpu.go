@@ -32,6 +32,7 @@ type processor struct {
 	// spent and served are its sums since the last step. A mean of the blocks'
 	// ratios would read high when jobs differ.
 	spent, served float64
+	jobVariance   float64 // by the probes
 }
 
 func (p *processor) observe(w *Window, runnable float64) {
@@ -56,7 +57,7 @@ func (p *processor) observe(w *Window, runnable float64) {
 	}
 	if b.jobs > 0 && !w.CPU.Unmetered {
 		kept := max(retention(b.seconds, demandMemory), min(1, ratio(keptSamples, p.served)))
-		if p.jobCost.observe(b.own/b.jobs, 0) {
+		if p.jobCost.observe(b.own/b.jobs, math.Sqrt(p.jobVariance/b.jobs)) {
 			kept = 0
 		}
 		p.spent, p.served = p.spent*kept+b.own, p.served*kept+b.jobs

@@ -63,6 +63,9 @@ func (d *dependency) judge(now *epoch, busy int) {
 	case now.busy() < 2 || now.canceled == 0 && now.hold() < blockingGap:
 		d.settle(now) // Nothing overlaps, or nothing waits.
 		return
+	case now.timingOut() && swollen.seconds > 0:
+		d.beginSearch(now, firmCut)
+		return
 	case now.canceled > now.sampled/2:
 		// Too few visits end by themselves to show a trend.
 	case calm.held.weight == 0 || calm.slower(now):
@@ -91,10 +94,8 @@ func (d *dependency) review(now *epoch) {
 	}
 	lately, suspect := d.lately, d.swollen.seconds > 0
 	d.lately, d.leash = epoch{}, 0
-	switch timingOut := lately.canceled > lately.sampled/4; {
-	case timingOut && suspect:
-		d.beginSearch(&lately, firmCut)
-	case lately.pinned() && suspect, d.truceLeft <= 0 && (timingOut || lately.pressed > 0.9*lately.seconds):
+	switch {
+	case lately.pinned() && suspect, d.truceLeft <= 0 && (lately.timingOut() || lately.pressed > 0.9*lately.seconds):
 		d.beginSearch(&lately, gentleCut)
 	case suspect && lately.busy() < d.swollen.busy() && !lately.slower(&d.swollen):
 		d.settle(&lately) // It is slower than it was, but keeps up.

@@ -42,6 +42,8 @@ func (e *epoch) rate() float64 {
 // ended, it does not lag while the slow ones are still running.
 func (e *epoch) residence() float64 { return ratio(e.busy(), e.rate()) }
 
+func (e *epoch) timingOut() bool { return e.canceled > e.sampled/3 }
+
 // pinned reports whether something holds the concurrency still, such as a limit
 // or a fixed number of callers. Free arrivals give it a variance near its mean.
 func (e *epoch) pinned() bool {
@@ -58,6 +60,10 @@ func (e *epoch) slower(before *epoch) bool {
 // clearly stayed longer for it.
 func (e *epoch) fuller(before *epoch) bool {
 	const sigmas = 3.2 // It is asked many times, and a wrong answer hurts.
-	chance := math.Exp(sigmas * math.Sqrt(1/max(1, e.finished)+1/max(1, before.finished)))
+	// Counts of completions are as noisy as Poisson's only if the holds vary widely.
+	noise := func(e *epoch) float64 {
+		return min(1, 1.5*math.Sqrt(e.held.variance())/e.hold()) / math.Sqrt(max(1, e.finished))
+	}
+	chance := math.Exp(sigmas * math.Hypot(noise(e), noise(before)))
 	return e.slower(before) && e.busy() > before.busy()*swelling && e.residence() > before.residence()*max(swelling, chance)
 }

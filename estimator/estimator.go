@@ -78,7 +78,9 @@ func (e *Estimator) Observe(w Window) Estimates {
 func (e *Estimator) observeRunQueue(w *Window) {
 	var runnable moments
 	runnable.add(float64(w.CPU.Runnable))
-	turns := e.departures.recent.rate() // Each job's goroutine has to start.
+	// Each job's goroutine has to start, but a new or just admitted one may
+	// go to the head of the queue.
+	turns := 0.8 * e.departures.recent.rate()
 	for i := range w.Stages {
 		for _, v := range w.Stages[i].Visits {
 			runnable.add(float64(v.Runnable))
@@ -208,6 +210,7 @@ func (e *Estimator) estimates(w *Window) Estimates {
 		const commonStage = 0.5 // visits a job
 		out.Known = out.Known && (s.Known || s.Visits < commonStage)
 	}
+	e.processor.jobVariance = cpu.variance
 	jobCPU, allExplained := e.processor.jobCPU(cpu.mean, math.Sqrt(cpuDoubt), &w.CPU)
 	out.JobCPU = describe(jobCPU, cpu.variance)
 	// Outside is negative for a job that visits stages side by side.
@@ -218,7 +221,7 @@ func (e *Estimator) estimates(w *Window) Estimates {
 		outside = min(0, outside+2*e.turnDelay)
 	}
 	out.JobWait = describe(wait.mean+outside, wait.variance)
-	out.Service = time.Duration((e.service.mean() + 3*math.Sqrt(e.service.variance())) * float64(time.Second))
+	out.Service = time.Duration((e.service.mean() + 2*math.Sqrt(e.service.variance())) * float64(time.Second))
 	out.CPU = e.processor.state(w, jobCPU, allExplained, e.departures.middle.rate(), e.arrivals.middle.rate())
 	return out
 }

@@ -17,20 +17,20 @@ const (
 	leastSpare, greatestSpare = 0.08, 0.3
 	// The knee is checked again after a rest that doubles up to a bound, in
 	// seconds, and is at least restFactor times as long as the last check.
-	firstRest, longestRest, restFactor = 1.0, 16.0, 12
+	firstRest, longestRest, restFactor = 1.5, 16.0, 20
 )
 
 // A point is the hold measured at a size.
 type point struct {
-	workers     int
+	workers     float64 // busy, on average
 	hold, doubt float64 // doubt is the hold's relative error
 }
 
-func (p point) rate() float64 { return ratio(float64(p.workers), p.hold) }
+func (p point) rate() float64 { return ratio(p.workers, p.hold) }
 
 // elasticity is how the hold scales with the size between two points, give or take doubt.
 func elasticity(a, b point) (value, doubt float64) {
-	span := math.Log(float64(a.workers) / float64(b.workers))
+	span := math.Log(a.workers / b.workers)
 	return math.Log(a.hold/b.hold) / span, math.Hypot(a.doubt, b.doubt) / math.Abs(span)
 }
 
@@ -55,7 +55,8 @@ type search struct {
 	size  int // being measured
 	knee  int // with its spare workers; 0 until the dependency is known to be full
 
-	level    epoch   // what has been measured at size
+	level    epoch // what has been measured at size
+	arrived  bool
 	settling float64 // visits still to end before any counts
 	unheeded float64 // seconds in which the stage did not run at size
 
@@ -70,9 +71,9 @@ type search struct {
 }
 
 func newSearch(congested *epoch, cut, guess float64) search {
-	workers := max(2, int(math.Round(congested.busy())))
+	workers := max(2, congested.busy())
 	s := search{guess: guess, peak: point{workers, max(congested.hold(), congested.residence()), congested.held.relativeError()}}
-	s.try(confirming, min(cut*float64(workers), float64(workers-1)))
+	s.try(confirming, min(cut*workers, workers-1))
 	return s
 }
 
@@ -80,7 +81,7 @@ func newSearch(congested *epoch, cut, guess float64) search {
 // many must end before any counts.
 func (s *search) try(next phase, workers float64) {
 	s.phase, s.size = next, max(1, int(math.Round(workers)))
-	s.level, s.settling, s.unheeded = epoch{}, float64(s.size), 0
+	s.level, s.settling, s.unheeded, s.arrived = epoch{}, float64(s.size), 0, false
 }
 
 func (s *search) observe(window *epoch, busy int) {
@@ -92,12 +93,15 @@ func (s *search) observe(window *epoch, busy int) {
 		return
 	}
 	if s.settling > 0 {
-		s.settling -= window.finished
+		if s.arrived { // The first window at the size began at another.
+			s.settling -= window.finished
+		}
+		s.arrived = true
 		return
 	}
 	s.level.merge(window)
-	now := point{s.size, s.level.hold(), s.level.held.relativeError()}
-	if s.level.canceled > s.level.sampled/4 {
+	now := point{s.level.busy(), s.level.hold(), s.level.held.relativeError()}
+	if s.level.timingOut() {
 		now.hold = max(now.hold, s.level.residence())
 	}
 	if !s.measured(now) {
@@ -134,7 +138,7 @@ func (s *search) await(window *epoch, draining bool) {
 	}
 	switch s.unheeded += window.seconds; {
 	case s.phase == holding || s.unheeded < patience+s.level.seconds:
-	case s.phase == confirming || s.phase == climbing && s.climbs > 1:
+	case s.phase == confirming || s.phase == climbing && s.climbs > 2:
 		*s = search{} // Nothing was shown to be full, or it no longer is.
 	default:
 		s.finish()
@@ -148,6 +152,8 @@ func (s *search) measured(now point) bool {
 	}
 	switch {
 	case n < 1.5*enoughSamples || s.level.seconds < s.level.hold():
+		return false
+	case s.phase == climbing && s.level.seconds < 3*s.level.hold(): // Equal visits end in bunches.
 		return false
 	case now.doubt < precision || n >= enough:
 		return true
@@ -166,13 +172,15 @@ func (s *search) descend(now point) {
 	saturated := now.rate() > s.peak.rate()*(1+checkCut)/2
 	s.base = now
 	s.raisePeak(now)
-	if s.knee = s.estimate(); !saturated || now.workers == 1 {
-		s.try(climbing, float64(s.knee))
+	// A collapsing dependency passes more at any smaller size, so trust the guess.
+	if s.knee = s.estimate(); !saturated || s.size == 1 || now.workers < s.guess {
+		s.guess = 0
+		s.try(climbing, max(float64(s.knee), now.workers/checkCut+1))
 		return
 	}
-	next := s.towardsGuess(float64(now.workers) / 2)
-	s.peak = point{now.workers, float64(now.workers) / s.peak.rate(), s.peak.doubt}
-	s.fine, s.guess = false, 0
+	next := s.towardsGuess(now.workers / 2)
+	s.peak = point{now.workers, now.workers / s.peak.rate(), s.peak.doubt}
+	s.fine = false
 	s.try(descending, next)
 }
 
@@ -189,17 +197,20 @@ func (s *search) towardsGuess(workers float64) float64 {
 func (s *search) climb(now point) {
 	s.raisePeak(now)
 	s.knee = s.estimate()
-	if queued := float64(now.workers) * (1 - s.base.hold/now.hold); queued > 0.6*float64(s.spare()) {
+	if now.hold > s.base.hold*math.Exp(max(leastSpare, 2*math.Hypot(now.doubt, s.base.doubt))) {
 		s.finish()
 		return
 	}
+	// It is one more measurement of the base hold, then.
+	s.base.hold, s.base.doubt = (s.base.hold+now.hold)/2, math.Hypot(now.doubt, s.base.doubt)/2
+	s.knee = s.estimate()
 	stride := 2.0
-	if s.climbs++; s.climbs == 1 {
-		stride = 1.4
+	if s.climbs++; s.climbs == 1 && s.fine {
+		stride = swelling
 	} else {
 		s.fine = false
 	}
-	s.try(climbing, max(stride*float64(now.workers), float64(now.workers+1)))
+	s.try(climbing, max(stride*now.workers, now.workers+1))
 }
 
 func (s *search) raisePeak(now point) {
@@ -219,9 +230,12 @@ func (s *search) spare() int {
 }
 
 func (s *search) finish() {
-	s.rest = min(max(2*s.rest, firstRest), longestRest)
-	if s.due = max(s.rest, restFactor*s.spent); !s.fine {
-		s.rest, s.due = 0, firstRest
+	if s.rest = min(2*s.rest, longestRest); !s.fine || s.rest == 0 {
+		s.rest = firstRest
+	}
+	s.due = max(s.rest, restFactor*s.spent)
+	if !s.fine {
+		s.due = min(s.due, max(firstRest, restFactor*fineVisits/4/s.peak.rate()))
 	}
 	s.spent, s.heldAt = 0, 0
 	s.try(holding, float64(s.knee))

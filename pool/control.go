@@ -243,6 +243,9 @@ func (p *Pool) tunePaths() {
 	}
 	p.crew.brisk = hot(p.crew.carried, briskFactor*min(p.crew.working, int(w.CPU.Cores)))
 	p.crew.carried = 0
+	for _, s := range c.stages {
+		p.unblockSubmittersLocked(&s.lane)
+	}
 }
 
 // tidy does what no job is there to do: it turns away callers that have waited

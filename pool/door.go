@@ -3,6 +3,7 @@ package pool
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"runtime"
 	"time"
 
@@ -60,7 +61,7 @@ func (p *Pool) admit(ctx context.Context, first *Stage) (j *job, arrived time.Du
 		j.scope.stage.Store(first)
 	}
 	p.keepAwake()
-	yields := entered && p.control.backlogged.Load()
+	yields := entered && p.control.backlogged.Load() || !entered && rand.Uint32()&1 == 0
 	if yields {
 		p.yield(ctx)
 	}
@@ -79,6 +80,10 @@ func (p *Pool) admit(ctx context.Context, first *Stage) (j *job, arrived time.Du
 // yield lets other goroutines reach the door. A brief job that never blocks ends
 // before the next one's goroutine starts, so overload piles up in the
 // scheduler's queue, where nothing can be refused, while the door looks empty.
+//
+// Jobs woken at the door jump the scheduler's queue, and if none yields they keep
+// new arrivals from running for tens of milliseconds. If all do, they move in a
+// herd and leave the cores idle between their waits. So half of them do.
 func (p *Pool) yield(ctx context.Context) {
 	if _, limited := ctx.Deadline(); limited || p.maxWaitFor(ctx) > 0 {
 		runtime.Gosched()

@@ -35,7 +35,7 @@ func (b *inbox) offer(t *ticket) bool {
 }
 
 func (p *Pool) openInboxLocked(s *Stage) {
-	room := min(inboxSize, p.queueLimit-s.lane.tasks)
+	room := min(inboxSize, p.backlogLimitLocked()-s.lane.tasks)
 	if b := &s.inbox; !b.open && room > 0 && p.ready.Len() > 0 && s.lane.overflow.Len() == 0 {
 		b.open, p.inboxes = true, append(p.inboxes, s)
 		b.mu.Lock()

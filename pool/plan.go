@@ -29,6 +29,7 @@ func (p *Pool) apply(plan *policy.Plan, e *estimator.Estimates) {
 		if known := &e.Stages[i]; known.Known && known.Hold() > 0 && (plan.Door.Workers == 0 || s.workers == known.Ceiling()) {
 			if rate := float64(s.gate.limit.Load()) / known.Hold(); own.Rate == 0 || rate < own.Rate {
 				own.Rate = rate
+				own.Overloaded = own.Overloaded || plan.Door.Workers == 0 && e.Rate*known.Visits > rate
 			}
 		}
 		s.lane.SetConditions(own)

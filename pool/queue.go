@@ -122,8 +122,14 @@ func (p *Pool) dequeuedLocked(t *ticket) {
 		return
 	}
 	l := &t.Value.stage.lane
-	if l.tasks--; l.overflow.Len() > 0 && l.tasks < p.queueLimit {
-		// The longest-blocked submitter takes the room.
+	if l.tasks--; l.overflow.Len() > 0 {
+		p.unblockSubmittersLocked(l)
+	}
+}
+
+// unblockSubmittersLocked gives the room in a lane to those blocked longest.
+func (p *Pool) unblockSubmittersLocked(l *lane) {
+	for l.overflow.Len() > 0 && l.tasks < p.backlogLimitLocked() {
 		submitter := l.overflow.Pop(0).Value.who.(*caller)
 		submitter.ticket.Value.place, submitter.task.ticket.Value.place = nowhere, atDoor
 		l.tasks++
@@ -176,17 +182,19 @@ func (p *Pool) dispatchDoorLocked() {
 		if !p.door.enterOrContendLocked() {
 			return
 		}
-		p.turns.pop()
 		now := p.nowFor(&l.Queue)
 		p.shedLocked(l, now)
 		// If the stage is full it is now contended, and its next departure brings
 		// the lane back to the ring.
 		if l.Len() == 0 || l.stage != nil && !l.stage.enterFromLaneLocked() {
 			p.door.backOut(0)
+			p.turns.pop()
 			continue
 		}
-		p.grantLocked(l.Pop(now))
-		p.turns.push(l)
+		if p.grantLocked(l.Pop(now)); l.next != nil {
+			p.turns.pop()
+			p.turns.push(l)
+		}
 	}
 	if !p.closed {
 		p.door.relaxLocked()

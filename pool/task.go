@@ -61,11 +61,13 @@ func (p *Pool) submit(ctx context.Context, s *Stage, r runner, full whenFull) er
 		err = p.refuseClosedLocked()
 	case nested:
 		p.admitAwaitedLocked(t)
-	case full == exceed || s.lane.tasks < p.queueLimit:
+	case full == exceed || s.lane.tasks < p.backlogLimitLocked() || full == refuse && s.lane.tasks < p.queueLimit:
 		p.enqueueLocked(&t.ticket, atDoor)
 		p.openInboxLocked(s)
 	case full == refuse:
 		err = p.refuseFullLocked(&s.lane)
+	case p.insideJob(ctx) && s.lane.tasks < p.queueLimit:
+		p.enqueueLocked(&t.ticket, atDoor)
 	case p.insideJob(ctx):
 		p.unlock()
 		return p.submitPastQueue(ctx, t)
@@ -77,6 +79,17 @@ func (p *Pool) submit(ctx context.Context, s *Stage, r runner, full whenFull) er
 	}
 	p.unlock()
 	return err
+}
+
+// backlogLimitLocked is how many tasks a lane takes before submitters block.
+// While tasks are very brief a long queue buys nothing, and costs more in cache
+// misses and garbage collection than they do.
+func (p *Pool) backlogLimitLocked() int {
+	const briskBacklog = 2 * inboxSize
+	if p.crew.brisk {
+		return min(p.queueLimit, briskBacklog)
+	}
+	return p.queueLimit
 }
 
 // insideJob reports whether a goroutine that blocks with ctx holds something

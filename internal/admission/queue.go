@@ -27,7 +27,7 @@ const (
 	standingBudgets = 5
 	standingTime    = time.Second
 	// A queue that arrivals are not seen to outrun gets this many times as long.
-	benefitOfDoubt = 3
+	benefitOfDoubt = 8
 )
 
 // A Verdict says why a waiter is turned away.
@@ -106,6 +106,9 @@ func (q *Queue[T]) Remove(t *Ticket[T]) {
 
 // SetConditions replaces the queue's conditions.
 func (q *Queue[T]) SetConditions(c Conditions) {
+	if c.Overloaded && !q.Overloaded && q.timed.len > 0 {
+		q.since = q.timed.newest.Arrived // So far it was catching up.
+	}
 	q.Conditions = c
 	// An overloaded queue that is kept short empties now and then by chance.
 	if q.timed.len == 0 && !c.Overloaded {

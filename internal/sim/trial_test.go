@@ -227,7 +227,7 @@ func (t trial) rival(from float64, phases ...phase) *Result {
 		}
 		if p.overloaded() {
 			healthyFrom = end + recovery
-		} else {
+		} else if informed.Between(start, end).Ended[Refused] == 0 { // Else chance made an overload of it.
 			t.refusesNothing(got, max(start, healthyFrom), end)
 		}
 		start = end
