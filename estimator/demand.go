@@ -1,10 +1,6 @@
 package estimator
 
-import (
-	"math"
-
-	"github.com/tandem-pool/tandem/model"
-)
+import "github.com/tandem-pool/tandem/model"
 
 const (
 	// enoughSamples is how many samples make a mean known.
@@ -69,9 +65,10 @@ func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 	}
 	held = wall - delay
 
-	if v.Outcome == Failed {
+	switch v.Outcome {
+	case Failed:
 		d.failures.add(1)
-	} else if v.Outcome == Succeeded {
+	case Succeeded:
 		d.failures.add(0)
 	}
 	if !d.telling(v.Outcome, wall) {
@@ -159,7 +156,7 @@ func (d *demand) estimate() (cpu, wait model.Demand) {
 	// under their error, less what the run queue adds to it.
 	delay := d.delay.mean()
 	spread := max(0, d.held.variance()-cpuVariance-4*delay*delay)
-	consider(&d.held.moments, cpuMean, cpuVariance+delay*delay, d.cpu.meanVariance()+math.Pow(delayError*delay, 2))
+	consider(&d.held.moments, cpuMean, cpuVariance+delay*delay, d.cpu.meanVariance()+delayError*delayError*delay*delay)
 	if w := d.quietHeld.weight; w >= 3 {
 		consider(&d.quietHeld, cpuMean, cpuVariance, d.cpu.meanVariance()+(spread+cpuVariance)/(w*w)*enoughSamples)
 	}

@@ -131,7 +131,7 @@ func (l *stageLimit) size(s *estimator.Stage, rate float64, e *estimator.Estimat
 	if s.Known {
 		visits := rate * s.Visits
 		n = need{workers: staff(visits, s.CPU, s.Wait, e), reason: func() string {
-			return fmt.Sprintf("for %.0f visits/s of %s CPU and %s wait", visits, brief(s.CPU), brief(s.Wait))
+			return fmt.Sprintf("for %.0f visits/s of %s", visits, describe(s.CPU, s.Wait))
 		}}
 	}
 	n.workers, n.busy, n.waiting = max(n.workers, s.Min), s.Busy, s.Queued+s.AtDoor
@@ -195,7 +195,7 @@ func (a *adaptive) sizeDoor(e *estimator.Estimates, rate float64, narrowest *est
 		}}
 	case e.Known:
 		n = need{workers: staff(rate, e.JobCPU, e.JobWait, e), reason: func() string {
-			return fmt.Sprintf("for %.0f jobs/s of %s CPU and %s wait", rate, brief(e.JobCPU), brief(e.JobWait))
+			return fmt.Sprintf("for %.0f jobs/s of %s", rate, describe(e.JobCPU, e.JobWait))
 		}}
 	}
 	// Jobs parked at a stage that others skip use nothing, so they take no place.
@@ -218,6 +218,13 @@ func cold(e *estimator.Estimates, least int) need {
 func staff(rate float64, cpu, wait model.Demand, e *estimator.Estimates) int {
 	wait.Mean += handOver
 	return model.Staff(rate, cpu, wait, e.CPU.Cores)
+}
+
+func describe(cpu, wait model.Demand) string {
+	if wait.Mean < cpu.Mean/20 {
+		return fmt.Sprintf("%v CPU", brief(cpu))
+	}
+	return fmt.Sprintf("%v CPU and %v wait", brief(cpu), brief(wait))
 }
 
 // brief rounds a demand to two or three digits.

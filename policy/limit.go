@@ -28,8 +28,9 @@ const (
 // visit has ended, and works around a worker that hangs.
 type limit struct {
 	Size
-	boost     float64 // the size that queueing beside idle cores has earned
-	oversized float64 // seconds for which it has been larger than wanted
+	boost       float64 // the size that queueing beside idle cores has earned
+	oversized   float64 // seconds for which it has been larger than wanted
+	unexplained float64 // seconds since Reason was written
 }
 
 // A need is what a limit is asked to follow.
@@ -76,6 +77,10 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 	grows := wanted > l.Workers && (binds || 2*load >= l.Workers && float64(wanted) > worthGrowing*float64(l.Workers)+1)
 	switch {
 	case l.Workers > 0 && !grows && l.oversized < patience:
+		// The size stands, but the figures behind it move on.
+		if l.unexplained += seconds; l.unexplained > calmPatience && wanted == n.workers {
+			l.Reason, l.unexplained = n.reason(), 0
+		}
 	case wanted > n.workers:
 		l.set(wanted, "jobs were queueing while the CPU had room")
 	default:
@@ -94,5 +99,5 @@ func (l *limit) fastestGrowth(e *estimator.Estimates) float64 {
 }
 
 func (l *limit) set(workers int, reason string) {
-	l.Size, l.oversized = Size{workers, reason}, 0
+	l.Size, l.oversized, l.unexplained = Size{workers, reason}, 0, 0
 }

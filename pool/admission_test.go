@@ -84,7 +84,7 @@ func TestOverloadKeepsGoodputAndServesCallersWithNoDeadline(t *testing.T) {
 				refusedAtOnce.Add(1)
 			}
 		})
-		<-patient
+		wantIs(t, <-patient, nil)
 		wantWithin(t, "prompt jobs", prompt.Load(), 930, 1000)
 		wantEqual(t, "late jobs", late.Load(), 0)
 		wantWithin(t, "refusals on arrival", refusedAtOnce.Load(), 1400, 2100)

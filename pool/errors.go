@@ -23,7 +23,8 @@ var (
 	// ErrDeadlock means that a nested visit or submit could never get a worker,
 	// since all of them are held by visits that wait for it. It names the stages.
 	ErrDeadlock = errors.New("pool: deadlock")
-	// ErrLimit means that a stage could not be added to its pool.
+	// ErrLimit means that a stage could not be added to its pool, or that the
+	// pool has too many stages to predict.
 	ErrLimit = errors.New("pool: limit exceeded")
 	// ErrUnknown means that the pool has not seen enough to predict.
 	ErrUnknown = errors.New("pool: too little is known to predict")

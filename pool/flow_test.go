@@ -108,7 +108,8 @@ func TestBreakingOutOfMapStopsTheSourceAndEveryFunction(t *testing.T) {
 			count(endless)(yield)
 			sourceReturned = true
 		}
-		for range flow.Map(t.Context(), source) {
+		for _, err := range flow.Map(t.Context(), source) {
+			wantIs(t, err, errBoom)
 			break
 		}
 		wantEqual(t, "source returned", sourceReturned, true)
@@ -168,10 +169,11 @@ func TestPanicInMapsSourceReachesTheLoop(t *testing.T) {
 			wantEqual(t, "recovered", recover(), "source")
 			wantEqual(t, "results before it", results, 1)
 		}()
-		for range pool.Start(p.Stage("a"), echo[int]).Map(t.Context(), func(yield func(int) bool) {
+		for _, err := range pool.Start(p.Stage("a"), echo[int]).Map(t.Context(), func(yield func(int) bool) {
 			yield(1)
 			panic("source")
 		}) {
+			wantIs(t, err, nil)
 			results++
 		}
 	})

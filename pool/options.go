@@ -11,7 +11,7 @@ import (
 
 // Limits, all stated in docs/limits.md.
 const (
-	maxStages         = 512
+	maxStages         = 1024
 	maxNameBytes      = 256
 	maxWorkers        = 1 << 20
 	maxQueueLimit     = 1 << 30

@@ -60,7 +60,7 @@ func TestStageForEachRequestIsRefusedPastTheLimit(t *testing.T) {
 		for i := range 5000 {
 			p.Stage("request-" + strconv.Itoa(i))
 		}
-		wantEqual(t, "stages", len(p.Snapshot().Stages), 512)
+		wantEqual(t, "stages", len(p.Snapshot().Stages), 1024)
 		wantIs(t, p.Stage("request-0").Do(t.Context(), nothing), nil)
 		for _, name := range []string{"one more", "", "\xff", strings.Repeat("n", 257)} {
 			s := p.Stage(name)

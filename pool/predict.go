@@ -97,6 +97,10 @@ func (p *Pool) predict(e *estimator.Estimates, rate float64) (Prediction, error)
 		return Prediction{}, fmt.Errorf("%w: %.4g jobs/s offered, and %.4g possible", ErrUnstable, rate, out.Capacity)
 	}
 
+	if len(e.Stages) >= model.MaxStages { // The network has one more than the pool.
+		return Prediction{}, fmt.Errorf("%w: the model takes %d stages, and the pool has %d", ErrLimit, model.MaxStages-1, len(e.Stages))
+	}
+
 	// Arrivals must not be zero, or the model would not know where jobs enter.
 	const lightest = 1e-9
 	at := *e

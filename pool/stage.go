@@ -39,7 +39,7 @@ type Stage struct {
 // replace the stage's bounds; with none it keeps those it has. Stage panics if an
 // option makes no sense.
 //
-// A name is 1 to 256 bytes of UTF-8, and a pool has at most 512 stages. Names
+// A name is 1 to 256 bytes of UTF-8, and a pool has at most 1,024 stages. Names
 // may come from data, so past those limits Stage does not panic: it returns a
 // stage that the pool does not keep, and whose every call fails with [ErrLimit].
 func (p *Pool) Stage(name string, opts ...StageOption) *Stage {

@@ -139,7 +139,8 @@ func (q *Queue[T]) Pop(now time.Duration) *Ticket[T] {
 // Shed removes and returns a ticket to turn away, or nil. Call it until it
 // returns nil before each Pop and at each control step.
 func (q *Queue[T]) Shed(now time.Duration) (*Ticket[T], Verdict) {
-	oldest, verdict := q.timed.oldest, Wait
+	var verdict Verdict
+	oldest := q.timed.oldest
 	switch {
 	case oldest == nil:
 		return nil, Wait

@@ -51,6 +51,15 @@ func TestScenarioOverloadKeepsGoodputAndEnds(t *testing.T) {
 	}
 }
 
+func TestScenarioWithNoThreadClockStillSizesSensibly(t *testing.T) {
+	eachTrial(t, func(t trial) {
+		t.unprobed = true
+		w := t.usual(1)
+		r := t.rival(warmup, t.surge(w, 2)...)
+		t.staysNear("capacity", t.series(r, warmup, 10, estimatedCapacity), w.capacity(), 0.1)
+	})
+}
+
 func TestScenarioSlowDependencyGetsMoreWorkers(t *testing.T) {
 	eachTrial(t, func(t trial) {
 		quick := t.usual(1).atLoad(t.load(0.7))

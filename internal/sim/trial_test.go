@@ -46,10 +46,11 @@ const (
 // A trial is one closed-loop test with one seed and one shape of waits.
 type trial struct {
 	*testing.T
-	seed    uint64
-	waitSCV float64
-	flow    bool
-	numbers *rand.Rand
+	seed     uint64
+	waitSCV  float64
+	flow     bool
+	unprobed bool
+	numbers  *rand.Rand
 }
 
 func eachTrial(t *testing.T, test func(trial)) {
@@ -61,7 +62,7 @@ func eachTrial(t *testing.T, test func(trial)) {
 				if *traceStep == 0 {
 					t.Parallel()
 				}
-				test(trial{t, seed, float64(scv), flow, rand.New(rand.NewPCG(seed, math.MaxUint64))})
+				test(trial{t, seed, float64(scv), flow, *unprobed, rand.New(rand.NewPCG(seed, math.MaxUint64))})
 			})
 		}
 	}
@@ -157,7 +158,7 @@ func (t trial) story(phases ...phase) Config {
 // controlled runs c under the default policy.
 func (t trial) controlled(c Config) *Result {
 	t.Helper()
-	c.Policy, c.Flow, c.Unprobed = policy.Default(), t.flow, *unprobed
+	c.Policy, c.Flow, c.Unprobed = policy.Default(), t.flow, t.unprobed
 	c.MomentSpacing = min(momentSpacing, cmp.Or(traceStep.Seconds(), momentSpacing))
 	r := run(t, c)
 	if *traceStep > 0 {

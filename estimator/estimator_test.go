@@ -1,0 +1,173 @@
+package estimator_test
+
+import (
+	"encoding/json"
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/tandem-pool/tandem/estimator"
+)
+
+const (
+	ms     = time.Millisecond
+	window = 10 * ms
+)
+
+// A feed makes the windows of a pool with one stage and idle cores.
+type feed struct {
+	estimator.Estimator
+	random *rand.Rand
+
+	arrivals  func() int // in a window
+	cpu, wait func() time.Duration
+	outcome   estimator.Outcome
+	unprobed  bool
+}
+
+func always[T int | time.Duration](v T) func() T { return func() T { return v } }
+
+func newFeed() *feed {
+	return &feed{random: rand.New(rand.NewPCG(1, 2)), arrivals: always(5), cpu: always(ms), wait: always(20 * ms)}
+}
+
+func (f *feed) exponential(mean time.Duration) func() time.Duration {
+	return func() time.Duration { return time.Duration(f.random.ExpFloat64() * float64(mean)) }
+}
+
+// batches draws Poisson arrivals of size jobs each, five jobs a window on average.
+func (f *feed) batches(size int) func() int {
+	return func() (n int) {
+		for at := f.random.ExpFloat64(); at < 5/float64(size); at += f.random.ExpFloat64() {
+			n += size
+		}
+		return n
+	}
+}
+
+func (f *feed) run(d time.Duration) (e estimator.Estimates) {
+	for range d / window {
+		n := f.arrivals()
+		w := estimator.Window{Length: window, Arrivals: n, Finished: n, CPU: estimator.CPUWindow{Cores: 2, Unprobed: f.unprobed}}
+		stage := estimator.StageWindow{Occupancy: estimator.Occupancy{Name: "a", Workers: 100}, Finished: n}
+		for range n {
+			cpu := f.cpu()
+			v := estimator.Visit{Wall: cpu + f.wait(), Outcome: f.outcome, From: estimator.Door, Idle: true}
+			if !f.unprobed && f.random.IntN(3) == 0 {
+				v.Probed, v.CPU = true, cpu
+			}
+			w.CPU.Used += cpu
+			stage.Visits = append(stage.Visits, v)
+			w.Jobs = append(w.Jobs, estimator.Job{Service: v.Wall, Outcome: f.outcome})
+		}
+		w.Stages = []estimator.StageWindow{stage}
+		e = f.Observe(w)
+	}
+	return e
+}
+
+func near(t *testing.T, what string, got, want, tolerance float64) {
+	t.Helper()
+	if !(math.Abs(got-want) <= tolerance*want) {
+		t.Errorf("%s = %.4g, want %.4g within %.0f%%", what, got, want, 100*tolerance)
+	}
+}
+
+func TestItSaysWhenItKnowsTooLittle(t *testing.T) {
+	f := newFeed()
+	f.arrivals = always(1)
+	e := f.run(3 * window)
+	if capacity, bottleneck := e.Capacity(); e.Known || e.Stages[0].Known || capacity != 0 || bottleneck != -1 {
+		t.Errorf("after three jobs it claims to know: %+v", e)
+	}
+	if e = f.run(time.Second); !e.Known {
+		t.Error("after a hundred jobs it knows nothing")
+	}
+}
+
+func TestEstimatesAreSteadyWhenTheLoadIs(t *testing.T) {
+	f := newFeed()
+	f.arrivals, f.cpu, f.wait = f.batches(1), f.exponential(ms), f.exponential(20*ms)
+	f.run(5 * time.Second)
+	for range 60 {
+		e := f.run(time.Second)
+		s := e.Stages[0]
+		near(t, "rate", e.Rate, 500, 0.1)
+		near(t, "CPU", s.CPU.Mean, 0.001, 0.15)
+		near(t, "CPU's SCV", s.CPU.SCV, 1, 0.3)
+		near(t, "wait", s.Wait.Mean, 0.02, 0.1)
+		near(t, "capacity", e.CPUCapacity(), 2000, 0.1)
+		near(t, "burstiness", e.Burstiness, 1, 0)
+	}
+}
+
+func TestEstimatesFollowAStepQuickly(t *testing.T) {
+	f := newFeed()
+	f.run(time.Minute)
+	f.arrivals, f.cpu, f.wait = always(2), always(3*ms), always(200*ms)
+	e := f.run(time.Second)
+	near(t, "rate", e.Rate, 200, 0.15)
+	near(t, "CPU", e.Stages[0].CPU.Mean, 0.003, 0.05)
+	near(t, "wait", e.Stages[0].Wait.Mean, 0.2, 0.05)
+	near(t, "capacity", e.CPUCapacity(), 2/0.003, 0.05)
+}
+
+func TestBurstinessIsTheSizeOfBatches(t *testing.T) {
+	f := newFeed()
+	f.arrivals = f.batches(10)
+	near(t, "burstiness", f.run(time.Minute).Burstiness, 10, 0.25)
+}
+
+func TestCancelledAndInstantlyFailingVisitsPoisonNothing(t *testing.T) {
+	for outcome, errorRate := range map[estimator.Outcome]float64{estimator.Failed: 1, estimator.Canceled: 0} {
+		f := newFeed()
+		f.run(2 * time.Second)
+		f.outcome, f.cpu, f.wait = outcome, always(time.Microsecond), always(time.Duration(0))
+		s := f.run(20 * time.Second).Stages[0]
+		near(t, "CPU", s.CPU.Mean, 0.001, 0.01)
+		near(t, "wait", s.Wait.Mean, 0.02, 0.01)
+		near(t, "error rate", s.ErrorRate, errorRate, 0.01)
+	}
+}
+
+func TestWithoutProbesTheProcessClockGivesTheDemands(t *testing.T) {
+	f := newFeed()
+	f.unprobed = true
+	e := f.run(2 * time.Second)
+	near(t, "CPU", e.Stages[0].CPU.Mean, 0.001, 0.02)
+	near(t, "wait", e.Stages[0].Wait.Mean, 0.02, 0.02)
+	near(t, "capacity", e.CPUCapacity(), 2000, 0.02)
+}
+
+func TestAnyWindowsGiveFiniteEstimates(t *testing.T) {
+	count := rapid.SampledFrom([]int{0, 1, 30, 100_000})
+	span := rapid.SampledFrom([]time.Duration{0, time.Microsecond, 5 * ms, time.Second, 10 * time.Hour})
+	place := rapid.IntRange(estimator.Nested, 1)
+	outcome := rapid.SampledFrom([]estimator.Outcome{estimator.Succeeded, estimator.Failed, estimator.Canceled})
+	rapid.Check(t, func(t *rapid.T) {
+		var est estimator.Estimator
+		for range 15 {
+			n := func() int { return count.Draw(t, "count") }
+			d := func() time.Duration { return span.Draw(t, "span") }
+			w := estimator.Window{
+				Length: d(), Arrivals: n(), Finished: n(), InFlight: n(), Queued: n(), Limit: n(),
+				CPU: estimator.CPUWindow{Cores: float64(n()), Used: d(), Runnable: n(), Unprobed: n() == 0},
+			}
+			for range 2 {
+				s := estimator.StageWindow{Occupancy: estimator.Occupancy{Workers: n(), Busy: n(), Queued: n()}, Finished: n()}
+				v := estimator.Visit{Wall: d(), CPU: d(), Probed: n() == 0, From: place.Draw(t, "from"), Outcome: outcome.Draw(t, "outcome"), Idle: n() == 0}
+				for range min(n(), 30) {
+					s.Visits = append(s.Visits, v)
+					w.Jobs = append(w.Jobs, estimator.Job{Service: v.Wall, Outcome: v.Outcome, Last: v.From})
+				}
+				w.Stages = append(w.Stages, s)
+			}
+			if _, err := json.Marshal(est.Observe(w)); err != nil {
+				t.Fatal(err)
+			}
+		}
+	})
+}
