@@ -44,7 +44,7 @@ func TestClosedNetworkOfArdagnasSlides(t *testing.T) {
 	allNear(t, "N", jobs, []float64{2.6165, 0.9546, 1.4289}, 1e-4)
 }
 
-// The values of the next three tests are from the manual of Octave's queueing package.
+// The values of the next three tests are from Octave's queueing package.
 func TestOpenNetworkFromARouting(t *testing.T) {
 	service := []float64{0.04, 0.03, 0.06, 0.05}
 	n := cpuTandem(0, service, []int{1, 1, 1, 1})
@@ -71,7 +71,7 @@ func TestClosedNetworkWithSeveralServersAndADelay(t *testing.T) {
 	allNear(t, "N", jobs, []float64{0.624, 0.473, 0.686, 1.217}, 1e-3)
 }
 
-// The values on three cores are from Ciw's manual.
+// The values on three cores are from the simulation library Ciw.
 func TestOccupancy(t *testing.T) {
 	network := model.Separable{{Servers: 3, Visits: 1, Service: 1. / 12}, {Servers: model.Unlimited, Visits: 1, Service: 0.1}}
 	for jobs, want := range []float64{0.432133, 0.360111, 0.150046, 0.041679} {
