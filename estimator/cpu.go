@@ -20,6 +20,7 @@ const (
 // processor estimates the state of the CPU and what a job costs of it.
 type processor struct {
 	used     float64 // cores, by the whole process
+	using    float64 // cores, by this pool
 	runnable float64
 	// granted is the part of its cores that the process gets when it asks for
 	// all of them. A neighbouring process makes it less than 1.
@@ -75,25 +76,35 @@ func (p *processor) observe(w *Window, runnable float64) {
 	p.block = processor{}.block
 }
 
+// ownPart is the part of the run queue that is not other pools'.
+func (p *processor) ownPart(w *CPUWindow) float64 {
+	if w.Others == 0 {
+		return 1
+	}
+	return p.using / (p.using + w.Others)
+}
+
 func (p *processor) perJob() float64 { return ratio(p.spent, p.served) }
 
 // jobCPU reconciles what the stages' probes add up to, give or take doubt, with
 // the process's own clock, which misses nothing and samples nothing. It also
 // reports whether the pool's jobs explain all that the process uses.
 func (p *processor) jobCPU(probed, doubt float64, w *CPUWindow) (cpu float64, allExplained bool) {
-	switch measured := p.perJob(); {
+	measured := p.perJob()
+	plausible := probed*(1+overheadShare) + overheadSeconds + sureSigmas*doubt
+	typical := probed*(1+overheadShare/4) + overheadSeconds/4
+	switch {
 	case p.served == 0:
 		return probed, true
 	case w.Unprobed || probed == 0:
 		return measured, true
 	case w.Others > 0.01:
-		// What the others use is itself an estimate, so the probes are better.
-		return probed, false
-	case measured > probed*(1+overheadShare)+overheadSeconds+sureSigmas*doubt:
-		return probed*(1+overheadShare/4) + overheadSeconds/4, false
-	default:
-		return max(measured, probed/2), true
+		return typical, false // What other pools use is itself an estimate.
+	case measured > plausible:
+		// The further past plausible, the more of it is someone else's.
+		return max(typical, 2*plausible-measured), false
 	}
+	return max(measured, probed/2), true
 }
 
 // state works out the CPU for a pool whose jobs each cost jobCPU.
@@ -101,6 +112,7 @@ func (p *processor) state(w *Window, jobCPU float64, allExplained bool, throughp
 	const backgroundMemory = 0.5
 	cores := max(leastCores, w.CPU.Cores*p.granted)
 	c := CPU{Using: min(throughput*jobCPU, cores), Wanting: offered * jobCPU}
+	p.using = c.Using
 	if allExplained {
 		p.background = 0
 	} else {
@@ -117,7 +129,7 @@ func (p *processor) state(w *Window, jobCPU float64, allExplained bool, throughp
 		c.Share = min(c.Cores, w.CPU.Share)
 	}
 	if w.Queued > 0 && w.InFlight >= w.Limit && w.Limit > 0 {
-		c.Wanting = max(c.Wanting, 1.25*c.Using) // Callers that block hide how much they would offer.
+		c.Wanting = max(c.Wanting, c.Using/fullCPU) // Callers that block hide how much they would offer.
 	}
 
 	slots := math.Ceil(cores)
@@ -127,7 +139,7 @@ func (p *processor) state(w *Window, jobCPU float64, allExplained bool, throughp
 	c.Room = 1
 	if used < fullCPU*cores && max(p.runnable, float64(w.CPU.Runnable)) < 2*slots {
 		c.Room = cores / max(used, leastCores)
-	} else if w.CPU.Others > 0.1*cores && c.Using < fullCPU*c.Share && p.runnable < longRunQueue*slots {
+	} else if w.CPU.Others > 1.05*(c.Cores-c.Share)+0.02*cores && c.Using < fullCPU*c.Share && p.runnable < longRunQueue*slots {
 		c.Room = 1 / fullCPU // A little at a time: the others have to give way.
 	}
 	return c

@@ -1,12 +1,18 @@
 package estimator
 
-import "github.com/tandem-pool/tandem/model"
+import (
+	"math"
+
+	"github.com/tandem-pool/tandem/model"
+)
 
 const (
 	// enoughSamples is how many samples make a mean known.
 	enoughSamples = 8
 	// blockingGap, in seconds, is the time off the CPU that shows a visit blocked.
 	blockingGap = 200e-6
+	// blockedProbeCost, in seconds, is what a locked thread spends on blocking.
+	blockedProbeCost = 25e-6
 	// delayError is how far off the run-queue delay may be, as a part of itself.
 	delayError = 0.5
 	// clockError, in seconds, is the least error of any timing.
@@ -76,14 +82,14 @@ func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 	}
 	if v.Probed {
 		// Only the CPU time: a locked thread is slow to wake when cores are busy.
-		if d.cpu.observe(v.CPU.Seconds(), clockError) {
+		cpu, blocked := v.CPU.Seconds(), 0.0
+		if wall > cpu+blockingGap {
+			cpu, blocked = max(cpu-blockedProbeCost, cpu/2), 1
+		}
+		if d.cpu.observe(cpu, clockError) {
 			d.quietHeld = moments{}
 		}
-		blocked := 0.0
-		if wall > v.CPU.Seconds()+blockingGap {
-			blocked = 1
-		}
-		d.interrupted = approach(d.interrupted, blocked, 1, enoughSamples)
+		d.interrupted = approach(d.interrupted, blocked, 1, min(d.cpu.weight/4, enoughSamples))
 		if quiet {
 			d.quietWaited.add(wall - v.CPU.Seconds())
 		}
@@ -100,7 +106,7 @@ func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 // endWindow takes in the window's unprobed visits.
 func (d *demand) endWindow() {
 	w := &d.window
-	if d.held.observeAll(w.held, max(clockError, 2*w.delay.mean())) {
+	if d.held.observeAll(w.held, max(clockError, 2*max(w.delay.mean(), d.delay.mean()))) {
 		d.delay, d.quietHeld, d.quietWaited = moments{}, moments{}, moments{}
 	}
 	d.delay.merge(w.delay)
@@ -163,7 +169,13 @@ func (d *demand) estimate() (cpu, wait model.Demand) {
 	if w := d.quietWaited.weight; w >= 3 {
 		consider(&d.quietWaited, 0, 0, spread/(w*w)*enoughSamples)
 	}
-	return describe(cpuMean, cpuVariance), describe(blend.mean/blend.weight, blend.variance/blend.weight)
+	cpu, wait = describe(cpuMean, cpuVariance), describe(blend.mean/blend.weight, blend.variance/blend.weight)
+	// A wait that is small beside the CPU and within the errors is none: every
+	// view errs upwards, and so does each preemption.
+	if wait.Mean < cpuMean/4 && wait.Mean < cpuMean/20+sureSigmas/math.Sqrt(blend.weight) {
+		wait = model.Demand{}
+	}
+	return cpu, wait
 }
 
 // describe caps the variability, which is noise over nearly nothing when the

@@ -91,7 +91,7 @@ func (e *Estimator) observeRunQueue(w *Window) {
 	e.processor.observe(w, runnable.mean())
 	// No goroutine ahead in the queue runs for longer than a slice.
 	longest := e.processor.runnable * model.GoSlice / (w.CPU.Cores * e.processor.granted)
-	e.turnDelay = min(ratio(e.processor.runnable, turns), longest)
+	e.turnDelay = min(ratio(e.processor.runnable*e.processor.ownPart(&w.CPU), turns), longest)
 }
 
 func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64, cpuFull bool) {

@@ -124,11 +124,11 @@ func TestBurstinessIsTheSizeOfBatches(t *testing.T) {
 func TestCancelledAndInstantlyFailingVisitsPoisonNothing(t *testing.T) {
 	for outcome, errorRate := range map[estimator.Outcome]float64{estimator.Failed: 1, estimator.Canceled: 0} {
 		f := newFeed()
-		f.run(2 * time.Second)
+		before := f.run(2 * time.Second).Stages[0]
 		f.outcome, f.cpu, f.wait = outcome, always(time.Microsecond), always(time.Duration(0))
 		s := f.run(20 * time.Second).Stages[0]
-		near(t, "CPU", s.CPU.Mean, 0.001, 0.01)
-		near(t, "wait", s.Wait.Mean, 0.02, 0.01)
+		near(t, "CPU", s.CPU.Mean, before.CPU.Mean, 0.001)
+		near(t, "wait", s.Wait.Mean, before.Wait.Mean, 0.001)
 		near(t, "error rate", s.ErrorRate, errorRate, 0.01)
 	}
 }

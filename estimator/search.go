@@ -14,7 +14,7 @@ const (
 	// while the search is far off, and many when it is checking.
 	precision                 = 0.02
 	roughVisits, fineVisits   = 60, 300
-	leastSpare, greatestSpare = 0.08, 0.3
+	leastSpare, greatestSpare = 0.08, 0.4
 	// The knee is checked again after a rest that doubles up to a bound, in
 	// seconds, and is at least restFactor times as long as the last check.
 	firstRest, longestRest, restFactor = 1.5, 16.0, 20
@@ -107,6 +107,14 @@ func (s *search) observe(window *epoch, busy int) {
 	if !s.measured(now) {
 		return
 	}
+	// No size explains so low a rate: the dependency changed under the round.
+	const impossible = 3
+	if s.knee > 0 && s.phase != holding && now.rate() < s.peak.rate()*min(1, now.workers/s.peak.workers)/impossible {
+		s.fine = false
+		s.finish()
+		s.shaken, s.due = true, firstRest
+		return
+	}
 	switch s.phase {
 	case confirming:
 		if s.level.canceled > s.level.sampled/2 && s.size > 2 {
@@ -169,7 +177,12 @@ func (s *search) measured(now point) bool {
 // descend takes a size that was meant to be below the knee. If it still passes
 // the peak rate it was not.
 func (s *search) descend(now point) {
-	saturated := now.rate() > s.peak.rate()*(1+checkCut)/2
+	// In a check the last round says otherwise, so noise must not overrule it.
+	threshold := (1 + checkCut) / 2
+	if s.fine {
+		threshold = min(threshold*math.Exp(math.Hypot(now.doubt, s.peak.doubt)), 0.97)
+	}
+	saturated := now.rate() > s.peak.rate()*threshold
 	s.base = now
 	s.raisePeak(now)
 	// A collapsing dependency passes more at any smaller size, so trust the guess.
@@ -198,6 +211,7 @@ func (s *search) climb(now point) {
 	s.raisePeak(now)
 	s.knee = s.estimate()
 	if now.hold > s.base.hold*math.Exp(max(leastSpare, 2*math.Hypot(now.doubt, s.base.doubt))) {
+		s.knee = min(s.knee, s.size)
 		s.finish()
 		return
 	}
@@ -225,7 +239,7 @@ func (s *search) estimate() int { return int(math.Round(s.peak.rate()*s.base.hol
 // spare is the workers that keep the dependency fed while one hands over to the
 // next, and that allow for what the noise may have hidden.
 func (s *search) spare() int {
-	share := min(max(1.5*math.Hypot(s.base.doubt, s.peak.doubt), leastSpare), greatestSpare)
+	share := min(max(sureSigmas*math.Hypot(s.base.doubt, s.peak.doubt), leastSpare), greatestSpare)
 	return 1 + int(share*s.peak.rate()*s.base.hold)
 }
 

@@ -20,6 +20,8 @@ const (
 	// handOver, in seconds, is how long a worker is held between being granted
 	// and its goroutine running. It matters only for the briefest visits.
 	handOver = 20e-6
+	// lateWaking allows for visits that a busy CPU wakes late, and so in herds.
+	lateWaking = 1.15
 	// A stage is on the way of all jobs if it has this many visits a job.
 	commonVisits = 0.8
 	// Overload begins when the lasting rate passes capacity, or the recent one,
@@ -216,7 +218,7 @@ func cold(e *estimator.Estimates, least int) need {
 }
 
 func staff(rate float64, cpu, wait model.Demand, e *estimator.Estimates) int {
-	wait.Mean += handOver
+	wait.Mean = wait.Mean*lateWaking + handOver
 	return model.Staff(rate, cpu, wait, e.CPU.Cores)
 }
 

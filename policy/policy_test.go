@@ -63,12 +63,12 @@ func TestGoldenRuleSizesInProportionToCPU(t *testing.T) {
 func TestDefaultGivesWaitsHeadroomAndComputationTheCores(t *testing.T) {
 	e := tandem([2]float64{1, 0}, [2]float64{0, 50}) // 2,000 a second, of which 100 wait
 	plan := policy.Default().Plan(e)
-	wantSizes(t, plan, 4, 133)
-	if plan.Door.Workers != 133 || plan.Rate != 2000 || !plan.Overloaded {
+	wantSizes(t, plan, 4, 150)
+	if plan.Door.Workers != 150 || plan.Rate != 2000 || !plan.Overloaded {
 		t.Errorf("plan = %+v", plan)
 	}
 	e.Stages[0].CPU.SCV = 25 // A few huge visits must not block the rest.
-	wantSizes(t, policy.Default().Plan(e), 13, 133)
+	wantSizes(t, policy.Default().Plan(e), 13, 150)
 }
 
 func TestDefaultGrowsABindingLimitOnlyWhileTheCPUHasRoom(t *testing.T) {

@@ -16,12 +16,9 @@ import (
 // a second cost a full machine a tenth of its throughput. So those are made
 // only as the estimate needs them, and hardly at all when jobs are queueing.
 func ProbeSpacing(s *estimator.Stage, e *estimator.Estimates, busyStages int) time.Duration {
-	const (
-		cheap  = 750 * time.Microsecond // times the busy stages
-		seldom = 0.3
-	)
+	const cheap = 750 * time.Microsecond // times the busy stages
 	spacing := cheap * time.Duration(max(3, busyStages))
-	if !s.Known || s.Interrupted < seldom {
+	if !s.Known {
 		return spacing
 	}
 	costly := 400 * time.Millisecond
@@ -29,7 +26,8 @@ func ProbeSpacing(s *estimator.Stage, e *estimator.Estimates, busyStages int) ti
 		costly = 25 * time.Millisecond
 	}
 	if e.Queued > 0 && e.CPU.Room <= 1 {
-		costly *= 5
+		costly = 2*time.Second + 5*costly // The process's clock gives the total meanwhile.
 	}
-	return max(spacing, costly)
+	// Cubed, so that a stage is not slowed much by the odd interruption.
+	return spacing + time.Duration(s.Interrupted*s.Interrupted*s.Interrupted*float64(costly))
 }

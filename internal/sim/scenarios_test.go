@@ -122,7 +122,9 @@ func TestScenarioBurnerOutsideThePoolLeavesItTheRest(t *testing.T) {
 	eachTrial(t, func(t trial) {
 		w := t.usual(1)
 		w.Burners = 1
-		t.rival(warmup, phase{8, w.atLoad(t.load(1.5))})
+		// A busy pool wins back part of the burner's core, so only a load past the
+		// whole machine is an overload for certain.
+		t.rival(warmup, phase{8, w.atLoad(t.load(2.2))})
 	})
 }
 
