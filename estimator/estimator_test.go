@@ -2,6 +2,7 @@ package estimator_test
 
 import (
 	"encoding/json"
+	"flag"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -16,6 +17,11 @@ const (
 	ms     = time.Millisecond
 	window = 10 * ms
 )
+
+func TestMain(m *testing.M) {
+	_ = flag.Set("rapid.seed", "1") // The command line, parsed later, may choose another.
+	m.Run()
+}
 
 // A feed makes the windows of a pool with one stage and idle cores.
 type feed struct {

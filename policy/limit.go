@@ -20,6 +20,10 @@ const (
 	// slowly until then. In seconds.
 	calmPatience, crowdedPatience = 1.0, 0.03
 	crowdedShrinking              = 0.85
+
+	// A limit at which no job ends for this many seconds grows by one even on a
+	// full CPU, which may be someone else's doing while its workers all hang.
+	starvation = 0.5
 )
 
 // A limit is one size, of a stage or of the door. It follows the size that the
@@ -30,6 +34,7 @@ type limit struct {
 	Size
 	boost       float64 // the size that queueing beside idle cores has earned
 	oversized   float64 // seconds for which it has been larger than wanted
+	starved     float64 // seconds for which it has bound with no job ending
 	unexplained float64 // seconds since Reason was written
 }
 
@@ -51,10 +56,17 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 	binds := l.Workers > 0 && n.busy >= l.Workers && load > l.Workers
 	squeezed := n.blocked || e.CPU.Crowded && e.CPU.Room <= 1
 
+	if l.starved += seconds; !binds || n.blocked || e.Finished > 0 {
+		l.starved = 0
+	}
+
 	switch {
 	case binds && e.CPU.Room > 1 && !n.blocked:
 		grown := float64(l.Workers)*min(e.CPU.Room, l.fastestGrowth(e)) + 1
 		l.boost = min(grown, worthGrowing*float64(load)+1)
+	case l.starved > max(starvation, 2*e.Service.Seconds()):
+		l.boost, l.starved = float64(l.Workers+1), 0
+	case l.starved > 0:
 	case squeezed:
 		l.boost *= math.Exp(-seconds / crowdedPatience)
 	default:

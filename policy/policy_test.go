@@ -91,3 +91,14 @@ func TestDefaultNarrowsTheDoorOnlyForAFullStageThatAllJobsVisit(t *testing.T) {
 		}
 	}
 }
+
+func TestDefaultWorksAroundHungWorkersEvenOnAFullCPU(t *testing.T) {
+	p, e := policy.Default(), tandem([2]float64{1, 0})
+	plan := p.Plan(e)
+	e.CPU.Crowded, e.Finished, e.Stages[0].Queued = true, 0, 100
+	for range 3 {
+		e.Stages[0].Busy = plan.Stages[0].Workers
+		plan = p.Plan(e)
+	}
+	wantSizes(t, plan, 7)
+}

@@ -33,7 +33,8 @@ const (
 type controller struct {
 	// Read by jobs, and seldom written.
 	awake      atomic.Bool
-	backlogged atomic.Bool
+	backlogged atomic.Bool  // goroutines stand in the scheduler that are not yet in the pool
+	waitsFirst atomic.Bool  // most jobs begin with a wait
 	striped    atomic.Bool  // some gate has lent places to its stripes
 	breadth    atomic.Int32 // about how many jobs the pool can use at once
 	_          [cacheLine]byte
@@ -137,12 +138,7 @@ func (p *Pool) stepLocked() {
 	if w.Arrivals+w.Finished > 0 {
 		c.lastChange = now
 	}
-	if w.Limit > 0 && !p.observeOnly && w.CPU.Runnable > w.InFlight+int(4*w.CPU.Cores) {
-		c.lastBacklog = now
-	}
-	if backlogged := now-c.lastBacklog < backlogMemory; backlogged != c.backlogged.Load() {
-		c.backlogged.Store(backlogged)
-	}
+	p.tuneYielding(now)
 	p.recordMoment(now)
 	p.consult()
 	p.tidy(now)
@@ -207,44 +203,6 @@ func (p *Pool) readCPU(w *estimator.CPUWindow) {
 		if w.Share >= cores {
 			w.Share = 0
 		}
-	}
-}
-
-func (p *Pool) tuneMeters() {
-	c := &p.control
-	w, busyStages := &c.window, 0
-	for i := range w.Stages {
-		if w.Stages[i].Finished+w.Stages[i].Busy > 0 {
-			busyStages++
-		}
-	}
-	for i, s := range c.stages {
-		s.meter.tune(&w.Stages[i], &c.estimates.Stages[i], &c.estimates, w.Length, max(1, busyStages))
-	}
-	p.meter.sampler.tune(w.Finished, w.Length, jobSamplesPerSecond)
-}
-
-// tunePaths switches the fast paths for very brief jobs on and off.
-func (p *Pool) tunePaths() {
-	c := &p.control
-	w := &c.window
-	hot := func(departures, times int) bool {
-		const leastEvidence = 100
-		return float64(departures) > max(leastEvidence, float64(times)*hotRate*w.Length.Seconds())
-	}
-	p.mu.Lock()
-	defer p.unlock()
-	striped := p.door.stripeLocked(hot(w.Finished, 1))
-	for i, s := range c.stages {
-		striped = s.gate.stripeLocked(hot(w.Stages[i].Finished, 1)) || striped
-	}
-	if striped != c.striped.Load() {
-		c.striped.Store(striped)
-	}
-	p.crew.brisk = hot(p.crew.carried, briskFactor*min(p.crew.working, int(w.CPU.Cores)))
-	p.crew.carried = 0
-	for _, s := range c.stages {
-		p.unblockSubmittersLocked(&s.lane)
 	}
 }
 

@@ -61,11 +61,7 @@ func (p *Pool) admit(ctx context.Context, first *Stage) (j *job, arrived time.Du
 		j.scope.stage.Store(first)
 	}
 	p.keepAwake()
-	yields := entered && p.control.backlogged.Load() || !entered && rand.Uint32()&1 == 0
-	if yields {
-		p.yield(ctx)
-	}
-	if (yields || !entered) && j.is(timed) {
+	if (p.yield(ctx, !entered) || !entered) && j.is(timed) {
 		j.admitted = p.now()
 	}
 	if ctx.Err() != nil { // It ended as the job was let in.
@@ -77,17 +73,25 @@ func (p *Pool) admit(ctx context.Context, first *Stage) (j *job, arrived time.Du
 	return j, arrived, nil
 }
 
-// yield lets other goroutines reach the door. A brief job that never blocks ends
-// before the next one's goroutine starts, so overload piles up in the
-// scheduler's queue, where nothing can be refused, while the door looks empty.
+// yield lets other goroutines reach the door, if the job just admitted is one that
+// could have been refused, and reports whether it did.
 //
-// Jobs woken at the door jump the scheduler's queue, and if none yields they keep
-// new arrivals from running for tens of milliseconds. If all do, they move in a
-// herd and leave the cores idle between their waits. So half of them do.
-func (p *Pool) yield(ctx context.Context) {
-	if _, limited := ctx.Deadline(); limited || p.maxWaitFor(ctx) > 0 {
-		runtime.Gosched()
+// A brief job that never blocks ends before the next one's goroutine starts, so
+// overload piles up in the scheduler's queue, where nothing can be refused, while
+// the door looks empty. And jobs woken at the door jump that queue: if they go
+// straight on to compute, they keep new arrivals from running for tens of
+// milliseconds. If all of those yield they move in a herd, and leave the cores
+// idle during their waits, so half of them do.
+func (p *Pool) yield(ctx context.Context, woken bool) bool {
+	c := &p.control
+	if woken && (c.waitsFirst.Load() || rand.Uint32()&1 == 0) || !woken && !c.backlogged.Load() {
+		return false
 	}
+	if _, limited := ctx.Deadline(); !limited && p.maxWaitFor(ctx) == 0 {
+		return false
+	}
+	runtime.Gosched()
+	return true
 }
 
 func (p *Pool) abandon(ctx context.Context) error {

@@ -3,6 +3,7 @@ package pool_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -16,7 +17,10 @@ import (
 	"github.com/tandem-pool/tandem/pool"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("rapid.seed", "1") // The command line, parsed later, may choose another.
+	goleak.VerifyTestMain(m)
+}
 
 var errBoom = errors.New("boom")
 

@@ -99,9 +99,7 @@ func (m *stageMeter) tune(w *estimator.StageWindow, e *estimator.Stage, all *est
 	if m.probeSpacing.Load() != int64(spacing) {
 		m.probeSpacing.Store(int64(spacing))
 	}
-	if long := !e.Known || e.CPU.Mean > model.GoSlice/2; long != m.outlastsSlice.Load() {
-		m.outlastsSlice.Store(long)
-	}
+	publish(&m.outlastsSlice, !e.Known || e.CPU.Mean > model.GoSlice/2)
 }
 
 type jobMeter struct {

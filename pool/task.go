@@ -39,11 +39,15 @@ func (p *Pool) submit(ctx context.Context, s *Stage, r runner, full whenFull) er
 	if ctx.Err() != nil {
 		return p.abandon(ctx)
 	}
-	t, flags := r.base(), uint32(async)
+	t, flags, inherited := r.base(), uint32(async), ctx
 	if full == exceed {
 		flags |= awaited
 	}
-	if t.job.init(ctx, p, flags); t.job.is(timed) {
+	// Or a job that submits its own successor would grow an endless chain of contexts.
+	for sc, ok := ctx.(*scope); ok; sc, ok = inherited.(*scope) {
+		inherited = sc.Context
+	}
+	if t.job.init(inherited, p, flags); t.job.is(timed) {
 		t.ticket.Arrived = p.now()
 	}
 	t.ticket.Value = claim{who: r, stage: s}

@@ -19,6 +19,10 @@ const (
 	// shortWait is the part of its budget that a job may spend in a queue that
 	// is not catching up.
 	shortWait = 0.08
+	// On a full CPU arrivals come in bunches a time slice or two apart, and a
+	// queue that cannot bridge the gap leaves cores idle. That may take up to
+	// twice shortWait.
+	bunchGap = 20 * time.Millisecond
 	// burstWait is the part of its budget for which a job waits out a burst.
 	burstWait = 0.7
 	// A queue stands once it has lasted standingBudgets budgets, or one budget
@@ -82,7 +86,7 @@ func (q *Queue[T]) Judge(now, budget, patience time.Duration) Verdict {
 	ahead := q.timed.len + min(q.patient.len, q.timed.len+1)
 	wait := float64(ahead) / q.Rate * float64(time.Second)
 	switch {
-	case q.stands(now, budget) && wait > shortWait*float64(budget):
+	case q.stands(now, budget) && wait > float64(short(budget)):
 		return Standing
 	case !q.Overloaded && wait > float64(patience):
 		return TooLate
@@ -126,7 +130,7 @@ func (q *Queue[T]) Pop(now time.Duration) *Ticket[T] {
 	switch {
 	case next == nil || q.timedWentLast && q.patient.len > 0:
 		next = q.patient.oldest
-	case next.waited(now, shortWait) && q.Overloaded && !q.stands(now, next.Budget):
+	case now-next.Arrived > short(next.Budget) && q.Overloaded && !q.stands(now, next.Budget):
 		next = q.timed.newest
 	}
 	if next != nil {
@@ -144,10 +148,10 @@ func (q *Queue[T]) Shed(now time.Duration) (*Ticket[T], Verdict) {
 	switch {
 	case oldest == nil:
 		return nil, Wait
-	case q.stands(now, oldest.Budget) && oldest.waited(now, 2*shortWait):
+	case q.stands(now, oldest.Budget) && now-oldest.Arrived > 2*short(oldest.Budget):
 		// Twice what Judge allows, so that most refusals are made on arrival.
 		verdict = Standing
-	case q.Overloaded && oldest.waited(now, burstWait):
+	case q.Overloaded && float64(now-oldest.Arrived) > burstWait*float64(oldest.Budget):
 		verdict = TooLate
 	default:
 		return nil, Wait
@@ -186,6 +190,8 @@ func (q *Queue[T]) listOf(t *Ticket[T]) *list[T] {
 	return &q.patient
 }
 
-func (t *Ticket[T]) waited(now time.Duration, partOfBudget float64) bool {
-	return float64(now-t.Arrived) > partOfBudget*float64(t.Budget)
+// short returns how long a job may wait in a queue that is not catching up.
+func short(budget time.Duration) time.Duration {
+	part := time.Duration(shortWait * float64(budget))
+	return max(part, min(bunchGap, 2*part))
 }

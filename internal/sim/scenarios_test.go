@@ -122,9 +122,14 @@ func TestScenarioBurnerOutsideThePoolLeavesItTheRest(t *testing.T) {
 	eachTrial(t, func(t trial) {
 		w := t.usual(1)
 		w.Burners = 1
-		// A busy pool wins back part of the burner's core, so only a load past the
-		// whole machine is an overload for certain.
-		t.rival(warmup, phase{8, w.atLoad(t.load(2.2))})
+		// A pool with a long run queue wins back part of the burner's core. So only a
+		// load past the whole machine is an overload for certain, and the goodput to
+		// reach is that of the other core, not whatever the informed pool takes.
+		overload := phase{8, w.atLoad(t.load(2.2))}
+		got, informed := t.controlled(t.story(overload)).Between(warmup, 8), t.informed(overload).Between(warmup, 8)
+		if got.Goodput < w.capacity() || got.P99 > mostP99*informed.P99 {
+			t.Errorf("%.0f jobs/s of %.0f, with a p99 %.2f× the informed pool's", got.Goodput, w.capacity(), got.P99/informed.P99)
+		}
 	})
 }
 
