@@ -29,9 +29,12 @@ type crew struct {
 // The crew is brisk when each carrier ends tasks at this multiple of hotRate.
 const briskFactor = 4
 
+// willReturn reports whether a carrier is about to look for more work.
+func (c *crew) willReturn() bool { return c.brisk && c.working > 0 }
+
 func (p *Pool) summonLocked() {
 	c := &p.crew
-	if p.ready.Len() == 0 || c.waking || c.brisk && c.working > 0 {
+	if p.ready.Len() == 0 || c.waking || c.willReturn() {
 		return
 	}
 	c.waking = true
@@ -80,10 +83,14 @@ func (p *Pool) carry() {
 		p.crew.waking = false
 		for t := p.ready.Pop(0); t != nil; t = p.ready.Pop(0) {
 			c.carryLocked(t.Value.who.(runner))
-			if p.crew.carried++; p.crew.carried%flushEvery == 0 || p.ready.Len() == 0 {
-				p.flushLocked()
-			}
 			p.dispatchDoorLocked()
+			p.streakLocked()
+			// A lone inbox of a brisk crew is left to fill, for a streak.
+			p.crew.carried++
+			if p.ready.Len() == 0 || p.crew.carried%flushEvery == 0 && (!p.crew.brisk || len(p.inboxes) > 1) {
+				p.flushLocked()
+				p.dispatchDoorLocked()
+			}
 		}
 		c.restLocked()
 	}

@@ -153,7 +153,9 @@ func (p *Pool) collect(now time.Duration) *estimator.Window {
 	w.Length, c.last = now-c.last, now
 
 	p.mu.Lock()
-	p.flushLocked()
+	if !p.crew.willReturn() { // Or else the inboxes hold a moment's work, and can be counted next time.
+		p.flushLocked()
+	}
 	c.stages = p.stages
 	w.Stages, w.Queued, w.Limit = w.Stages[:0], p.lane.Len(), p.limit.Workers
 	w.Backlog = 0

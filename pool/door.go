@@ -43,7 +43,7 @@ func (p *Pool) admit(ctx context.Context, first *Stage) (j *job, arrived time.Du
 		return nil, 0, p.abandon(ctx)
 	}
 	j = new(job)
-	if j.init(ctx, p, 0); j.is(timed) {
+	if j.init(ctx, p, p.drawTiming()); j.is(timed) {
 		arrived = p.now()
 		j.admitted = arrived
 	}

@@ -78,6 +78,12 @@ func (g *gate) leave(h home) bool {
 	return !g.stripeOf(h).tryLeave(departure) && g.state.Add(departure-1)&contended != 0
 }
 
+// mayHandOver reports whether a holder may give its place straight to another
+// job: nobody waits for it, and the limit has not shrunk below the holders.
+func (g *gate) mayHandOver() bool { return uint32(g.state.Load()) <= uint32(g.limit.Load()) }
+
+func (g *gate) countHandOvers(n int) { g.state.Add(uint64(n) * departure) }
+
 // backOut gives up a place that was never used. The caller must dispatch.
 func (g *gate) backOut(h home) {
 	if !g.stripeOf(h).tryLeave(0) {

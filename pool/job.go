@@ -91,15 +91,20 @@ type job struct {
 
 func (j *job) init(ctx context.Context, p *Pool, flags uint32) {
 	j.scope.Context, j.scope.job, j.pool = ctx, j, p
-	if shift, sampled := p.meter.sampler.draw(); sampled {
-		flags |= timed | shift<<shiftOffset
-	}
 	if flags&async == 0 && p.control.striped.Load() {
 		flags |= uint32(homeOfThisCore()) << homeOffset
 	}
 	if flags != 0 {
 		j.flags.Store(flags)
 	}
+}
+
+// drawTiming returns the flags that say whether a new job is sampled.
+func (p *Pool) drawTiming() uint32 {
+	if shift, sampled := p.meter.sampler.draw(); sampled {
+		return timed | shift<<shiftOffset
+	}
+	return 0
 }
 
 func (j *job) is(flag uint32) bool { return j.flags.Load()&flag != 0 }
@@ -140,16 +145,20 @@ func (o outcome) sample() estimator.Outcome {
 // end gives up an admitted job's place, the first time that it is called, and
 // reports whether the caller must dispatch.
 func (j *job) end(how outcome, arrived time.Duration) bool {
+	return j.record(how, arrived) && j.pool.door.leave(j.home())
+}
+
+// record marks the job as ended, and reports whether it was not already.
+func (j *job) record(how outcome, arrived time.Duration) bool {
 	flags := j.flags.Or(ended)
 	if flags&ended != 0 {
 		return false
 	}
-	p := j.pool
-	p.meter.count(how)
+	j.pool.meter.count(how)
 	if flags&timed != 0 && how != detached {
-		p.recordJob(j, how, arrived, flags>>shiftOffset&shiftMask)
+		j.pool.recordJob(j, how, arrived, flags>>shiftOffset&shiftMask)
 	}
-	return p.door.leave(j.home())
+	return true
 }
 
 // call runs a route on the caller's goroutine: as part of the job in ctx if

@@ -34,6 +34,7 @@ type Pool struct {
 	turns    laneRing // lanes that wait only for the door
 	ready    admission.Queue[claim]
 	inboxes  []*Stage // whose inbox is open
+	streak   *streak
 	crew     crew
 	nesting  nesting
 	limit    policy.Size
@@ -96,7 +97,7 @@ func (p *Pool) now() time.Duration { return time.Since(p.epoch) }
 // unlock admits whoever can now go in, sees that granted tasks have a goroutine
 // coming, and releases mu.
 func (p *Pool) unlock() {
-	if p.dispatchDoorLocked(); p.ready.Len() == 0 {
+	if p.dispatchDoorLocked(); p.ready.Len() == 0 && !p.crew.willReturn() {
 		p.flushLocked()
 	}
 	p.summonLocked()

@@ -116,7 +116,9 @@ func (s *Stage) start(ctx context.Context, fn action, full whenFull) error {
 	if err := s.check(fn); err != nil {
 		return err
 	}
-	return s.pool.submit(ctx, s, &goTask{stage: s, fn: fn}, full)
+	o := order{fn: fn}
+	o.init(ctx, s.pool)
+	return s.pool.accept(ctx, s, &o, full)
 }
 
 func (s *Stage) check(fn action) error {

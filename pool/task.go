@@ -36,25 +36,26 @@ const (
 
 // submit accepts a runner as a job that starts at s, or returns why not.
 func (p *Pool) submit(ctx context.Context, s *Stage, r runner, full whenFull) error {
-	if ctx.Err() != nil {
-		return p.abandon(ctx)
+	var o order
+	if o.init(ctx, p); full == exceed {
+		o.flags |= awaited
 	}
-	t, flags, inherited := r.base(), uint32(async), ctx
-	if full == exceed {
-		flags |= awaited
-	}
-	// Or a job that submits its own successor would grow an endless chain of contexts.
-	for sc, ok := ctx.(*scope); ok; sc, ok = inherited.(*scope) {
-		inherited = sc.Context
-	}
-	if t.job.init(inherited, p, flags); t.job.is(timed) {
-		t.ticket.Arrived = p.now()
-	}
-	t.ticket.Value = claim{who: r, stage: s}
+	o.task = o.prepare(s, r)
+	return p.accept(ctx, s, &o, full)
+}
+
+func (p *Pool) accept(ctx context.Context, s *Stage, o *order, full whenFull) error {
 	nested := full == exceed && p.insideJob(ctx)
-	if !nested && s.inbox.offer(&t.ticket) {
-		return nil
+	for again := true; again; {
+		if ctx.Err() != nil {
+			return p.abandon(ctx)
+		}
+		if !nested && s.inbox.offer(o) {
+			return nil
+		}
+		again = full == pushBack && o.task == nil && !p.insideJob(ctx) && s.inbox.awaitRoom(ctx)
 	}
+	t := o.taskAt(s)
 	defer p.keepAwake() // Afterwards, so that the controller cannot miss the job.
 
 	p.mu.Lock()

@@ -77,7 +77,10 @@ func visit[I, O any](sc *scope, s *Stage, fn func(context.Context, I) (O, error)
 	if !sampled && (nested || !sc.job.is(timed)) {
 		return fn(sc, in)
 	}
+	return timeVisit(sc, s, from, sampled, fn, in)
+}
 
+func timeVisit[I, O any](sc *scope, s *Stage, from int, sampled bool, fn func(context.Context, I) (O, error), in I) (out O, err error) {
 	watch := stopwatch{scope: sc, stage: s, sampled: sampled, how: panicked}
 	watch.start(from)
 	defer watch.stop()
