@@ -2,6 +2,7 @@ package study
 
 import (
 	"slices"
+	"time"
 
 	"github.com/tandem-pool/tandem/bench/internal/scenario"
 )
@@ -31,7 +32,7 @@ var (
 	light = mix{
 		[]string{"parse", "fetch", "render"},
 		[]scenario.Demand{scenario.Visiting(0.2, 0), scenario.Visiting(0.3, 10), scenario.Visiting(1, 0)},
-		0.8,
+		1,
 	}
 )
 
@@ -70,17 +71,29 @@ func (m mix) saturation(l Lab) ([]Finding, error) {
 	slower := slices.Clone(m.demands)
 	slower[1].Wait *= growth
 	phase, settle := l.lengths(m.phase), l.lengths(0.4)
-	s := l.steady(m.stages...).Add(phase, load, m.demands).Add(phase, load, slower)
+	// A job's wait is set when it arrives, so the pool meets the step only once it
+	// has worked off the jobs that came before.
+	quick := time.Duration(float64(phase) / load)
+	s := l.steady(m.stages...).Add(quick, load, m.demands).Add(2*phase-quick, load, slower)
 
 	p := l.newPool(s)
 	defer p.Close()
 	jobs := s.Jobs(0)
 	outcomes := l.offer(p, p.Do, jobs, s.Length())
+	var step time.Duration
+	for i, outcome := range outcomes {
+		if jobs[i].Due < quick {
+			step = max(step, outcome.Ended)
+		}
+	}
+	if step+settle >= s.Length() {
+		step = phase // The pool never got that far, and its share will show it.
+	}
 	finding := func(name string, share float64) Finding {
 		return Finding{Case: name, Load: load, Quantity: ShareOfCapacity, Truth: 1, Got: share, Tolerance: saturationTolerance}
 	}
 	return []Finding{
-		finding("saturated", l.usefulShare(jobs, outcomes, settle, phase)),
-		finding("wait grown tenfold", l.usefulShare(jobs, outcomes, phase+settle, 2*phase)),
+		finding("saturated", l.usefulShare(jobs, outcomes, settle, max(step, 2*settle))),
+		finding("wait grown tenfold", l.usefulShare(jobs, outcomes, step+settle, s.Length())),
 	}, nil
 }
