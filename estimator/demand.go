@@ -32,6 +32,9 @@ type demand struct {
 	delay       moments // what was taken off held
 	quietHeld   moments
 	quietWaited moments // wall time less CPU, of visits both quiet and probed
+	// shortest is the least wall time since held last stepped up. The mean is no
+	// less, however much the run-queue delay is overrated.
+	shortest    float64
 	failures    moments
 	interrupted float64
 	window      struct{ held, delay, quiet moments }
@@ -95,6 +98,9 @@ func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 		}
 		return held
 	}
+	if d.shortest == 0 || wall < d.shortest {
+		d.shortest = wall
+	}
 	d.window.held.add(held)
 	d.window.delay.add(delay)
 	if quiet {
@@ -105,9 +111,12 @@ func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 
 // endWindow takes in the window's unprobed visits.
 func (d *demand) endWindow() {
-	w := &d.window
+	w, before := &d.window, d.held.mean()
 	if d.held.observeAll(w.held, max(clockError, 2*max(w.delay.mean(), d.delay.mean()))) {
 		d.delay, d.quietHeld, d.quietWaited = moments{}, moments{}, moments{}
+		if d.held.mean() > max(before, swelling*d.shortest) {
+			d.shortest = 0
+		}
 	}
 	d.delay.merge(w.delay)
 	d.quietHeld.merge(w.quiet)
@@ -169,7 +178,7 @@ func (d *demand) estimate() (cpu, wait model.Demand) {
 	if w := d.quietWaited.weight; w >= 3 {
 		consider(&d.quietWaited, 0, 0, spread/(w*w)*enoughSamples)
 	}
-	cpu, wait = describe(cpuMean, cpuVariance), describe(blend.mean/blend.weight, blend.variance/blend.weight)
+	cpu, wait = describe(cpuMean, cpuVariance), describe(max(blend.mean/blend.weight, d.shortest-cpuMean), blend.variance/blend.weight)
 	// A wait that is small beside the CPU and within the errors is none: every
 	// view errs upwards, and so does each preemption.
 	if wait.Mean < cpuMean/4 && wait.Mean < cpuMean/20+sureSigmas/math.Sqrt(blend.weight) {
