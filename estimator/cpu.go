@@ -99,7 +99,7 @@ func (p *processor) jobCPU(probed, doubt float64, w *CPUWindow) (cpu float64, al
 	case w.Unprobed || probed == 0:
 		return measured, true
 	case w.Others > 0.01:
-		return typical, false // What other pools use is itself an estimate.
+		return min(typical, max(probed, measured)), false // What other pools use is itself an estimate.
 	case measured > plausible:
 		// The further past plausible, the more of it is someone else's.
 		return max(typical, 2*plausible-measured), false

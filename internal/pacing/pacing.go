@@ -25,7 +25,7 @@ func ProbeSpacing(s *estimator.Stage, e *estimator.Estimates, busyStages int) ti
 	if s.Unsure {
 		costly = 25 * time.Millisecond
 	}
-	if e.Queued > 0 && e.CPU.Room <= 1 {
+	if e.Queued > 0 && e.CPU.Room <= 1 || e.CPU.Crowded && e.CPU.Share < e.CPU.Cores {
 		costly = 2*time.Second + 5*costly // The process's clock gives the total meanwhile.
 	}
 	// Cubed, so that a stage is not slowed much by the odd interruption.
