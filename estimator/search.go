@@ -64,6 +64,7 @@ type search struct {
 	guess      float64 // of the knee, to be tried once
 	fine       bool    // this round is a check, and has found nothing amiss
 	shaken     bool    // the dependency has changed since the last round
+	checked    int     // the knee that this round set out to check, if any
 	climbs     int
 
 	heldAt           float64 // the hold first measured at the knee
@@ -110,7 +111,7 @@ func (s *search) observe(window *epoch, busy int) {
 	// No size explains so low a rate: the dependency changed under the round.
 	const impossible = 3
 	if s.knee > 0 && s.phase != holding && now.rate() < s.peak.rate()*min(1, now.workers/s.peak.workers)/impossible {
-		s.fine = false
+		s.fine, s.checked = false, 0
 		s.finish()
 		s.shaken, s.due = true, firstRest
 		return
@@ -192,6 +193,9 @@ func (s *search) descend(now point) {
 		return
 	}
 	next := s.towardsGuess(now.workers / 2)
+	if s.fine {
+		next = min(checkCut*now.workers, now.workers-1) // The last round cannot have been far off.
+	}
 	s.peak = point{now.workers, now.workers / s.peak.rate(), s.peak.doubt}
 	s.fine = false
 	s.try(descending, next)
@@ -244,6 +248,10 @@ func (s *search) spare() int {
 }
 
 func (s *search) finish() {
+	// A check that went astray but came back near the old knee has confirmed it.
+	if s.checked > 0 && math.Abs(math.Log(float64(s.knee)/float64(s.checked))) < math.Log(swelling) {
+		s.fine = true
+	}
 	if s.rest = min(2*s.rest, longestRest); !s.fine || s.rest == 0 {
 		s.rest = firstRest
 	}
@@ -271,6 +279,9 @@ func (s *search) hold(now point) {
 	}
 	low := min(checkCut*float64(s.knee-s.spare()), float64(s.knee-1))
 	s.peak, s.fine, s.climbs = now, !s.shaken, 0
+	if s.checked = 0; s.fine {
+		s.checked = s.knee
+	}
 	s.shaken = false
 	s.try(descending, low)
 }
