@@ -25,15 +25,21 @@ type processor struct {
 	// granted is the part of its cores that the process gets when it asks for
 	// all of them. A neighbouring process makes it less than 1.
 	granted    float64
-	backlogged float64 // seconds for which goroutines have stood waiting
+	backlogged float64 // the recent part of the time in which goroutines stood waiting
 	background float64 // cores used outside any pool
 
-	block   struct{ seconds, used, own, jobs float64 }
+	block   block
 	jobCost tracker // the process's CPU time a job, by blocks; it finds the steps
 	// spent and served are its sums since the last step. A mean of the blocks'
 	// ratios would read high when jobs differ.
 	spent, served float64
 	jobVariance   float64 // by the probes
+}
+
+// A block is several windows.
+type block struct {
+	seconds, used, own, jobs float64
+	paused                   bool // at some time no goroutine waited for a core
 }
 
 func (p *processor) observe(w *Window, runnable float64) {
@@ -48,9 +54,12 @@ func (p *processor) observe(w *Window, runnable float64) {
 	b.used += used
 	b.own += max(0, used-w.CPU.Others*seconds)
 	b.jobs += float64(w.Finished)
-	if p.backlogged += seconds; w.CPU.Runnable == 0 {
-		p.backlogged = 0
+	const backlogMemory = 0.15
+	backlogged := 1.0
+	if w.CPU.Runnable == 0 || w.sawIdleCore() {
+		backlogged, b.paused = 0, true
 	}
+	p.backlogged = approach(p.backlogged, backlogged, seconds, backlogMemory)
 	// A block is long enough that work in progress at its ends matters little.
 	const blockSeconds, blockJobs, longestBlock = 0.025, 12, 2.0
 	if b.seconds < blockSeconds || b.jobs < blockJobs && b.seconds < longestBlock {
@@ -64,16 +73,16 @@ func (p *processor) observe(w *Window, runnable float64) {
 		p.spent, p.served = p.spent*kept+b.own, p.served*kept+b.jobs
 	}
 	// What the process got while goroutines stood waiting is what there is.
-	const longBacklog, grantMemory, doubtMemory = 0.25, 0.5, 5.0
+	const grantMemory, doubtMemory, mostly = 0.25, 5.0, 0.8
 	got := min(1, max(b.used/b.seconds, leastCores)/w.CPU.Cores)
 	switch {
 	case w.CPU.Unmetered:
-	case p.backlogged > longBacklog || got > p.granted:
+	case p.backlogged > mostly && !b.paused || got > p.granted:
 		p.granted = approach(p.granted, got, b.seconds, grantMemory)
-	default:
+	case p.backlogged < mostly/2: // A backlog that only paused is no sign of more cores.
 		p.granted = approach(p.granted, 1, b.seconds, doubtMemory)
 	}
-	p.block = processor{}.block
+	p.block = block{}
 }
 
 // ownPart is the part of the run queue that is not other pools'.

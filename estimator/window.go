@@ -1,6 +1,9 @@
 package estimator
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // A Window is what happened in a pool since the last control step. The
 // estimator keeps no reference to it.
@@ -20,6 +23,15 @@ type Window struct {
 	Stages []StageWindow
 
 	CPU CPUWindow
+}
+
+func (w *Window) sawIdleCore() bool {
+	for i := range w.Stages {
+		if slices.ContainsFunc(w.Stages[i].Visits, func(v Visit) bool { return v.Idle }) {
+			return true
+		}
+	}
+	return false
 }
 
 // A StageWindow is one stage's part of a [Window].
