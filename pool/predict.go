@@ -172,7 +172,7 @@ func (p *Pool) forecast(s *Snapshot, e *estimator.Estimates) {
 	if prediction, err := p.predict(e, e.Rate); err != nil {
 		s.Unpredictable = err.Error()
 	} else {
-		s.Predicted = &prediction
+		s.Predicted = prediction
 	}
 	if !e.Known {
 		return

@@ -168,7 +168,7 @@ func TestSnapshotDescribesBranchesAndSurvivesJSON(t *testing.T) {
 		wantWithin(t, "measured p99", snap.Measured.P99, 39*time.Millisecond, 46*time.Millisecond)
 		wantEqual(t, "histogram", snap.Histogram.Count, 800)
 		wantWithin(t, "history", len(snap.History), 3, 4)
-		if snap.Predicted == nil {
+		if snap.Unpredictable != "" {
 			t.Fatalf("no prediction: %s", snap.Unpredictable)
 		}
 		wantWithin(t, "predicted mean", snap.Predicted.Mean, 11*time.Millisecond, 13*time.Millisecond)

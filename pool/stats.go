@@ -46,10 +46,10 @@ type Snapshot struct {
 	// Measured is the latency of the jobs of the last five seconds, from their
 	// arrival. It is zero if there were none.
 	Measured Latency `json:"measured"`
-	// Predicted is the model's answer for the present Rate. If it has none,
-	// Predicted is nil and Unpredictable says why.
-	Predicted     *Prediction `json:"predicted"`
-	Unpredictable string      `json:"unpredictable"`
+	// Predicted is the model's answer for the present Rate. If it has none, as in
+	// overload, Predicted is zero and Unpredictable says why.
+	Predicted     Prediction `json:"predicted,omitzero"`
+	Unpredictable string     `json:"unpredictable"`
 
 	// Stages are in the order that they were added.
 	Stages []StageSnapshot `json:"stages"`

@@ -139,10 +139,7 @@ type bar struct {
 }
 
 func compare(s pool.Snapshot) []comparison {
-	measured, predicted := s.Measured, pool.Latency{}
-	if s.Predicted != nil {
-		predicted = s.Predicted.Latency
-	}
+	measured, predicted := s.Measured, s.Predicted.Latency
 	longest := max(measured.Mean, measured.P99, predicted.Mean, predicted.P99)
 	row := func(name string, measured, predicted time.Duration) comparison {
 		return comparison{name, bar{measured, share(measured, longest)}, bar{predicted, share(predicted, longest)}}

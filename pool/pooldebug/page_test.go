@@ -41,7 +41,7 @@ func busySnapshot() pool.Snapshot {
 		Name: "api", Time: noon, Known: true, Rate: 50, Throughput: 49, Capacity: 100, Utilization: 0.5,
 		Cores: 2, CoresNeeded: 0.75, Bottleneck: "db", Limit: 30, InFlight: 6, Queued: 1, Reason: "fills the CPU",
 		Measured:  pool.Latency{Mean: 21 * ms, P50: 16 * ms, P90: 41 * ms, P99: 81 * ms},
-		Predicted: &pool.Prediction{Latency: pool.Latency{Mean: 20 * ms, P50: 15 * ms, P90: 40 * ms, P99: 80 * ms}},
+		Predicted: pool.Prediction{Latency: pool.Latency{Mean: 20 * ms, P50: 15 * ms, P90: 40 * ms, P99: 80 * ms}},
 		Stages: []pool.StageSnapshot{
 			{Name: "cache", Workers: 2, Entry: 1, Next: map[string]float64{"cache": 0.1, "db": 0.6}},
 			{
@@ -80,7 +80,7 @@ func TestPageSaysWhatStateThePoolIsIn(t *testing.T) {
 		"would clear in 2 s":            func(s *pool.Snapshot) { s.Drain = 2 * time.Second },
 		"only observes":                 func(s *pool.Snapshot) { s.ObserveOnly = true },
 		"sizing policy: 3":              func(s *pool.Snapshot) { s.PolicyFailures = 3 },
-		"No prediction: too bursty":     func(s *pool.Snapshot) { s.Predicted, s.Unpredictable = nil, "pool: too bursty" },
+		"No prediction: too bursty":     func(s *pool.Snapshot) { s.Predicted, s.Unpredictable = pool.Prediction{}, "pool: too bursty" },
 	} {
 		s := busySnapshot()
 		change(&s)
@@ -91,7 +91,7 @@ func TestPageSaysWhatStateThePoolIsIn(t *testing.T) {
 func TestMarkupInNamesAndReasonsStaysText(t *testing.T) {
 	const name = `"'></title></script><img x=y>{{.}}&amp;`
 	s := busySnapshot()
-	s.Name, s.Bottleneck, s.Reason, s.Predicted, s.Unpredictable = name, name, name, nil, name
+	s.Name, s.Bottleneck, s.Reason, s.Predicted, s.Unpredictable = name, name, name, pool.Prediction{}, name
 	s.Stages = []pool.StageSnapshot{{Name: name, Reason: name, Entry: 1, Next: map[string]float64{name: 0.5}}}
 	s.RecentResizes = []pool.Resize{{Stage: name, Reason: name}}
 

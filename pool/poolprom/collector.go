@@ -129,8 +129,8 @@ func (out scrape) estimates(s pool.Snapshot) {
 	}
 }
 
-func (out scrape) prediction(p *pool.Prediction) {
-	if p == nil {
+func (out scrape) prediction(p pool.Prediction) {
+	if p == (pool.Prediction{}) {
 		return
 	}
 	out.gauge(predictedMean, p.Mean.Seconds())

@@ -35,7 +35,7 @@ func warm() pool.Snapshot {
 		Histogram: pool.Histogram{Count: 410, SumSeconds: 9, Buckets: []pool.Bucket{
 			{UpperBound: 10 * ms, Count: 100}, {UpperBound: 100 * ms, Count: 400},
 		}},
-		Predicted: &pool.Prediction{
+		Predicted: pool.Prediction{
 			Latency:          pool.Latency{Mean: 20 * ms, P50: 15 * ms, P90: 40 * ms, P99: 80 * ms},
 			DelayProbability: 0.125,
 		},
@@ -87,7 +87,7 @@ func TestWhatIsUnknownIsAbsent(t *testing.T) {
 	cold := newPool(t, "cold")
 	cold.Stage("db")
 	overloaded := warm()
-	overloaded.Predicted = nil
+	overloaded.Predicted = pool.Prediction{}
 	predictions := []*metric{predictedMean, predictedPercentile, delayProbability}
 	estimates := []*metric{capacity, utilization, coresNeeded, stageCPU, stageWait, stageBottleneck}
 
