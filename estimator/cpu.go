@@ -20,6 +20,7 @@ const (
 // processor estimates the state of the CPU and what a job costs of it.
 type processor struct {
 	used     float64 // cores, by the whole process
+	lately   float64 // the same, over a longer time
 	using    float64 // cores, by this pool
 	runnable float64
 	// granted is the part of its cores that the process gets when it asks for
@@ -45,6 +46,7 @@ type block struct {
 func (p *processor) observe(w *Window, runnable float64) {
 	seconds, used := w.Length.Seconds(), w.CPU.Used.Seconds()
 	p.used = approach(p.used, used/seconds, seconds, loadMemory)
+	p.lately = approach(p.lately, used/seconds, seconds, 10*loadMemory)
 	// The average must not outlive a queue that has clearly gone.
 	p.runnable = approach(min(p.runnable, 4*runnable+2*w.CPU.Cores), runnable, seconds, loadMemory)
 	p.jobCost.age(seconds)
@@ -158,7 +160,10 @@ func (p *processor) state(w *Window, jobCPU float64, allExplained bool, throughp
 // can no longer be told from a wait.
 const longRunQueue = 40
 
-// full reports whether the CPU could be the reason why visits take longer.
+// full reports whether the CPU could be the reason why visits take longer. A
+// process that gets almost none may be starved by its own dependency, such as a
+// database on the same machine, so that is no excuse.
 func (p *processor) full(cores float64) bool {
-	return p.used > fullCPU*cores || p.runnable > 4*math.Ceil(cores)
+	const starved = 0.15
+	return p.used > fullCPU*cores || p.runnable > 4*math.Ceil(cores) && p.lately > starved*cores
 }
