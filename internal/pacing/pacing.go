@@ -8,6 +8,9 @@ import (
 	"github.com/tandem-pool/tandem/estimator"
 )
 
+// While the CPU has less than busyRoom, probes cover about probedShare of a core.
+const busyRoom, probedShare = 1.5, 0.025
+
 // ProbeSpacing returns the least time between two probes of a stage.
 //
 // A probe of a visit that runs straight through costs two system calls. If the
@@ -27,6 +30,14 @@ func ProbeSpacing(s *estimator.Stage, e *estimator.Estimates, busyStages int) ti
 	}
 	if e.Queued > 0 && e.CPU.Room <= 1 || e.CPU.Crowded && e.CPU.Share < e.CPU.Cores {
 		costly = 2*time.Second + 5*costly // The process's clock gives the total meanwhile.
+	}
+	if e.CPU.Room < busyRoom {
+		// Any visit may be preempted, once in each time slice of probed computing.
+		share := probedShare
+		if s.Unsure {
+			share *= 8
+		}
+		spacing = max(spacing, min(costly, time.Duration(s.CPU.Mean*float64(busyStages)/share*float64(time.Second))))
 	}
 	// Cubed, so that a stage is not slowed much by the odd interruption.
 	return spacing + time.Duration(s.Interrupted*s.Interrupted*s.Interrupted*float64(costly))
