@@ -106,7 +106,7 @@ func (l Lab) golden() ([]Finding, error) {
 	for _, units := range goldenCPU {
 		demands = append(demands, scenario.Visiting(units*goldenUnit, 0))
 	}
-	settle, measure := l.lengths(0.12), l.lengths(0.48)
+	settle, measure := l.lengths(0.2), l.lengths(1.2)
 
 	var findings []Finding
 	for _, sizing := range Sizings() {

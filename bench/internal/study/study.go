@@ -25,7 +25,7 @@ type Study struct {
 // All lists the studies.
 func All() []Study {
 	return []Study{
-		{GoldenName, "throughput of five CPU-only stages against the model's curve", 7.2, Lab.golden},
+		{GoldenName, "throughput of five CPU-only stages against the model's curve", 16.8, Lab.golden},
 		{"estimates-heavy", "estimates of stages with up to 30 ms of CPU and 100 ms of wait", 4, heavy.estimates},
 		{"estimates-light", "estimates of stages with up to 1 ms of CPU and 10 ms of wait", 4, light.estimates},
 		{"saturation-heavy", "the heavy stages at load 1.5, before and after a wait grows tenfold", 3, heavy.saturation},
