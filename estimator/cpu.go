@@ -25,7 +25,11 @@ type processor struct {
 	runnable float64
 	// granted is the part of its cores that the process gets when it asks for
 	// all of them. A neighbouring process makes it less than 1.
-	granted    float64
+	granted float64
+	// surplus is those of the runnable that have a thread, and wait in the kernel.
+	surplus float64
+	// stretch is the factor by which they and other processes slow computation.
+	stretch    float64
 	backlogged float64 // the recent part of the time in which goroutines stood waiting
 	background float64 // cores used outside any pool
 
@@ -49,6 +53,9 @@ func (p *processor) observe(w *Window, runnable float64) {
 	p.lately = approach(p.lately, used/seconds, seconds, 10*loadMemory)
 	// The average must not outlive a queue that has clearly gone.
 	p.runnable = approach(min(p.runnable, 4*runnable+2*w.CPU.Cores), runnable, seconds, loadMemory)
+	slots := math.Ceil(w.CPU.Cores)
+	p.surplus = max(0, min(float64(w.CPU.Procs)-slots, p.runnable))
+	p.stretch = (1 + p.surplus/slots) / p.granted
 	p.jobCost.age(seconds)
 
 	b := &p.block

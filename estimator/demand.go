@@ -63,7 +63,7 @@ func (d *demand) turns(wall float64) float64 {
 }
 
 // observe takes a visit, the mean delay of one turn in the run queue, and the
-// factor by which other processes stretch computation. It returns how long the
+// factor by which the kernel stretches computation. It returns how long the
 // visit would have held its worker without either.
 func (d *demand) observe(v *Visit, turnDelay, stretch float64) (held float64) {
 	wall := v.Wall.Seconds()

@@ -28,6 +28,8 @@ type Estimates struct {
 	// JobCPU is the CPU demand of a whole job, with what it causes outside its
 	// stages, such as garbage collection.
 	JobCPU model.Demand
+	// JobCPUError is the standard error of JobCPU's mean, as a part of it.
+	JobCPUError float64
 	// JobWait is the time that a job spends off the CPU and out of any queue.
 	JobWait model.Demand
 	// Service is a time within which nearly all admitted jobs end.

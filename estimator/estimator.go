@@ -90,8 +90,9 @@ func (e *Estimator) observeRunQueue(w *Window) {
 	}
 	e.processor.observe(w, runnable.mean())
 	// No goroutine ahead in the queue runs for longer than a slice.
-	longest := e.processor.runnable * model.GoSlice / (w.CPU.Cores * e.processor.granted)
-	e.turnDelay = min(ratio(e.processor.runnable*e.processor.ownPart(&w.CPU), turns), longest)
+	queued := e.processor.runnable - e.processor.surplus
+	longest := queued * model.GoSlice / (w.CPU.Cores * e.processor.granted)
+	e.turnDelay = min(ratio(queued*e.processor.ownPart(&w.CPU), turns), longest)
 }
 
 func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64, cpuFull bool) {
@@ -118,7 +119,7 @@ func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64, cpu
 	for i := range w.Visits {
 		v := &w.Visits[i]
 		telling := s.demand.telling(v.Outcome, v.Wall.Seconds())
-		held := s.demand.observe(v, e.turnDelay, 1/e.processor.granted)
+		held := s.demand.observe(v, e.turnDelay, e.processor.stretch)
 		if window.sampled++; v.Outcome == Canceled && v.Wall > 0 {
 			window.canceled++
 		}
@@ -213,6 +214,7 @@ func (e *Estimator) estimates(w *Window) Estimates {
 	e.processor.jobVariance = cpu.variance
 	jobCPU, allExplained := e.processor.jobCPU(cpu.mean, math.Sqrt(cpuDoubt), &w.CPU)
 	out.JobCPU = describe(jobCPU, cpu.variance)
+	out.JobCPUError = math.Sqrt(ratio(out.JobCPU.SCV, e.processor.served))
 	// Outside is negative for a job that visits stages side by side.
 	outside := e.outside.mean()
 	if outside > 0 {

@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// A feed makes the windows of a pool with one stage and idle cores.
+// A feed makes the windows of a pool with one stage and, by default, idle cores.
 type feed struct {
 	estimator.Estimator
 	random *rand.Rand
@@ -32,6 +32,8 @@ type feed struct {
 	cpu, wait func() time.Duration
 	outcome   estimator.Outcome
 	unprobed  bool
+	// procs, if set, is a GOMAXPROCS above the two cores, and all of them run.
+	procs int
 }
 
 func always[T int | time.Duration](v T) func() T { return func() T { return v } }
@@ -62,6 +64,11 @@ func (f *feed) run(d time.Duration) (e estimator.Estimates) {
 		for range n {
 			cpu := f.cpu()
 			v := estimator.Visit{Wall: cpu + f.wait(), Outcome: f.outcome, From: estimator.Door, Idle: true}
+			if f.procs > 0 {
+				w.CPU.Procs, w.CPU.Runnable = f.procs, f.procs-2
+				v.Wall += f.exponential(cpu * time.Duration(f.procs-2) / 2)()
+				v.Idle, v.Runnable = false, f.procs-2
+			}
 			if !f.unprobed && f.random.IntN(3) == 0 {
 				v.Probed, v.CPU = true, cpu
 			}
@@ -146,6 +153,14 @@ func TestWithoutProbesTheProcessClockGivesTheDemands(t *testing.T) {
 	near(t, "CPU", e.Stages[0].CPU.Mean, 0.001, 0.02)
 	near(t, "wait", e.Stages[0].Wait.Mean, 0.02, 0.02)
 	near(t, "capacity", e.CPUCapacity(), 2000, 0.02)
+}
+
+func TestWaitingForAThreadsTurnInTheKernelIsNoWait(t *testing.T) {
+	f := newFeed()
+	f.procs, f.arrivals, f.cpu, f.wait = 8, always(5), always(4*ms), always(5*ms)
+	s := f.run(10 * time.Second).Stages[0]
+	near(t, "CPU", s.CPU.Mean, 0.004, 0.02)
+	near(t, "wait", s.Wait.Mean, 0.005, 0.15)
 }
 
 func TestAnyWindowsGiveFiniteEstimates(t *testing.T) {

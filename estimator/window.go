@@ -55,6 +55,8 @@ type Occupancy struct {
 // A CPUWindow is the CPU's part of a [Window].
 type CPUWindow struct {
 	Cores float64 // what the process may use
+	// Procs is GOMAXPROCS. It matters only where it is above Cores.
+	Procs int
 	// Used is the CPU time of the whole process in the window.
 	Used time.Duration
 	// Unmetered is set if Used is not known.

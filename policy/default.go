@@ -24,9 +24,6 @@ const (
 	lateWaking = 1.15
 	// A stage is on the way of all jobs if it has this many visits a job.
 	commonVisits = 0.8
-	// Overload begins when the lasting rate passes capacity, or the recent one,
-	// which is noisy, passes this multiple of it; it ends at that one.
-	surge, relief = 1.25, 0.9
 	// A stage that was full this many seconds ago still holds the door.
 	fullMemory = 0.1
 )
@@ -44,11 +41,11 @@ func Default() Policy { return new(adaptive) }
 
 type adaptive struct {
 	builtin
-	door       limit
-	ramp       ramp
-	stages     []stageLimit
-	peak       float64
-	overloaded bool
+	door     limit
+	ramp     ramp
+	stages   []stageLimit
+	peak     float64
+	overload overload
 }
 
 // FollowsLoad tells a pool's predictions that these sizes would grow with the rate.
@@ -86,23 +83,18 @@ func (a *adaptive) Plan(e estimator.Estimates) Plan {
 // the pool. A trial that may yet prove the dependency healthy counts for neither.
 func (a *adaptive) outlook(e *estimator.Estimates) (doorRate float64, overloaded bool) {
 	doorRate = e.CPUCapacity()
-	overall := doorRate
+	narrowest := 0.0
 	for i := range e.Stages {
 		s := &e.Stages[i]
 		own := s.Capacity()
 		if s.Knee == 0 && s.Ceiling() != s.Max {
 			continue
 		}
-		if overall = lesser(overall, own); holdsDoor(s) {
+		if narrowest = lesser(narrowest, own); holdsDoor(s) {
 			doorRate = lesser(doorRate, own)
 		}
 	}
-	threshold := surge
-	if a.overloaded || e.Rate > overall {
-		threshold = relief
-	}
-	a.overloaded = overall > 0 && e.RecentRate > threshold*overall
-	return doorRate, a.overloaded
+	return doorRate, a.overload.observe(e, narrowest)
 }
 
 // lesser is the minimum of two rates, where 0 is unknown.

@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -188,7 +189,7 @@ func (p *Pool) collect(now time.Duration) *estimator.Window {
 
 func (p *Pool) readCPU(w *estimator.CPUWindow) {
 	c := &p.control
-	*w = estimator.CPUWindow{Cores: sharedcpu.Cores(), Unprobed: p.unprobed, Unmetered: true}
+	*w = estimator.CPUWindow{Cores: sharedcpu.Cores(), Procs: runtime.GOMAXPROCS(0), Unprobed: p.unprobed, Unmetered: true}
 	if p.simulated {
 		return
 	}

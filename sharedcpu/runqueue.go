@@ -1,6 +1,7 @@
 package sharedcpu
 
 import (
+	"runtime"
 	"runtime/metrics"
 	"sync"
 )
@@ -20,9 +21,10 @@ func RunQueue() (runnable int, idle bool) {
 	samples := schedulerSamples.Get().(*[3]metrics.Sample)
 	defer schedulerSamples.Put(samples)
 	metrics.Read(samples[:])
-	runnable = int(samples[0].Value.Uint64())
-	running, procs := samples[1].Value.Uint64(), samples[2].Value.Uint64()
+	running, cores := int(samples[1].Value.Uint64()), min(int(samples[2].Value.Uint64()), runtime.NumCPU())
+	// With GOMAXPROCS above the cores, some that Go calls running wait in the kernel.
+	runnable = int(samples[0].Value.Uint64()) + max(0, running-cores)
 	// With one core the caller is the one running, and an empty queue is the
 	// best sign there is.
-	return runnable, runnable == 0 && (running < procs || procs == 1)
+	return runnable, runnable == 0 && (running < cores || cores == 1)
 }
