@@ -4,6 +4,7 @@ import (
 	"context"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -27,7 +28,7 @@ func BenchmarkRealTasks(b *testing.B) {
 		var lost []float64
 		rounds(b, func() {
 			start := time.Now()
-			share(b, cores, jobs*stages, func() error { task(); return nil })
+			race(b, cores, jobs*stages, func() error { task(); return nil })
 			bare := time.Since(start)
 			pooled()
 			lost = append(lost, 1-float64(bare)/float64(time.Since(start)-bare))
@@ -40,7 +41,7 @@ func BenchmarkRealTasks(b *testing.B) {
 		defer p.Close()
 		flow := chain(p, stages, step)
 		compare(b, func() {
-			share(b, max(callers, cores), jobs, func() error {
+			race(b, max(callers, cores), jobs, func() error {
 				_, err := flow.Do(ctx, 1)
 				return err
 			})
@@ -69,5 +70,19 @@ func BenchmarkRealTasks(b *testing.B) {
 		defer p.Close()
 		flow := chain(p, stages, step)
 		compare(b, func() { drainInOrder(b, flow.Map(ctx, upTo(jobs)), jobs) })
+	})
+}
+
+// race lets the goroutines take the calls as they come. With equal shares some
+// would finish early, and the idle core would cost 2% with no pool at all.
+func race(b *testing.B, goroutines, calls int, call func() error) {
+	var taken atomic.Int64
+	share(b, goroutines, goroutines, func() error {
+		for taken.Add(1) <= int64(calls) {
+			if err := call(); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
