@@ -54,9 +54,48 @@ func TestReleasedResultFieldsAreKept(t *testing.T) {
 	compat.Keeps(t, "bench-fields", slices.Concat(compat.JSONFields[report.Record]("run"), compat.JSONFields[report.Summary]("summary")))
 }
 
-// testdata/released was written by the first release, and is never written again.
+// Each directory testdata/released* was written by a release, and is never written again.
 func TestReleasedResultsStillRender(t *testing.T) {
-	const released = "testdata/released"
+	releases, err := filepath.Glob("testdata/released*")
+	if err != nil || len(releases) == 0 {
+		t.Fatalf("no results are kept: %v", err)
+	}
+	for _, released := range releases {
+		t.Run(filepath.Base(released), func(t *testing.T) {
+			expectReadWhole(t, released)
+			expectRendered(t, released)
+		})
+	}
+}
+
+// The summary shows only part of a run, so a field that is no longer read could hide behind it.
+func expectReadWhole(t *testing.T, released string) {
+	records, err := report.Dir(released).Load()
+	if err != nil {
+		t.Fatal(err)
+	}
+	again := report.Dir(t.TempDir())
+	if err := again.Create(); err != nil {
+		t.Fatal(err)
+	}
+	for _, record := range records {
+		if err := again.Save(record); err != nil {
+			t.Fatal(err)
+		}
+	}
+	files, err := os.ReadDir(filepath.Join(released, "runs"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, file := range files {
+		got := readJSON(t, filepath.Join(string(again), "runs", file.Name()))
+		if err := holds(got, readJSON(t, filepath.Join(released, "runs", file.Name()))); err != nil {
+			t.Errorf("%s%v", file.Name(), err)
+		}
+	}
+}
+
+func expectRendered(t *testing.T, released string) {
 	out := t.TempDir()
 	if err := os.CopyFS(filepath.Join(out, "runs"), os.DirFS(released+"/runs")); err != nil {
 		t.Fatal(err)

@@ -40,8 +40,14 @@ func TestALossFailsAndAnAdditionDoesNot(t *testing.T) {
 	offered[slices.Index(offered, "snapshot.rate float64")] = "snapshot.speed float64"
 	got := &complaints{TB: t}
 	Keeps(got, "snapshot-fields", offered)
-	if len(got.text) != 1 || !strings.HasSuffix(got.text[0], "snapshot.rate float64") {
-		t.Errorf("complaints: %q", got.text)
+	releases, err := released.ReadDir("released")
+	if err != nil || len(got.text) != len(releases) {
+		t.Fatalf("want a complaint for each of %d releases, got %q: %v", len(releases), got.text, err)
+	}
+	for i, release := range releases {
+		if text := got.text[i]; !strings.Contains(text, release.Name()) || !strings.HasSuffix(text, "snapshot.rate float64") {
+			t.Errorf("complaint for %s: %q", release.Name(), text)
+		}
 	}
 }
 
