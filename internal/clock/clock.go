@@ -18,6 +18,7 @@ type Clock struct {
 	epoch  atomic.Pointer[epoch]
 	latest atomic.Duration // as of the last Mark
 	timer  *time.Timer
+	skew   time.Duration // see Skewed
 }
 
 // An epoch ties the pool's time to the system's or a bubble's.
@@ -30,6 +31,9 @@ type epoch struct {
 // Restart goes on from the last Mark in the caller's time. It forgets the timer,
 // which may not be touched from there.
 func (c *Clock) Restart() {
+	if c.epoch.Load() == nil {
+		c.skew = nextSkew.Load()
+	}
 	now := time.Now()
 	// Only in a bubble does the time lack a monotonic reading for Round to strip.
 	c.epoch.Store(&epoch{now, c.latest.Load(), now == now.Round(0)}) //nolint:staticcheck // Equal ignores that reading.
@@ -61,7 +65,7 @@ func (c *Clock) Fake() bool { return c.epoch.Load().fake }
 // Wall returns the system's time at t.
 func (c *Clock) Wall(t time.Duration) time.Time {
 	e := c.epoch.Load()
-	return e.at.Add(t - e.base).Round(0)
+	return e.at.Add(t - e.base + c.skew).Round(0)
 }
 
 // SetTimer calls fire after d, in place of any earlier request, and gives it the

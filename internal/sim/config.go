@@ -21,7 +21,7 @@ type Config struct {
 	// Script lists the times of single arrivals at the first stage, in order.
 	// They come on top of the network's own.
 	Script []float64
-	// Streams are kinds of jobs, which also come on top. They need a Policy.
+	// Streams are kinds of jobs, which also come on top.
 	Streams []Stream
 	// Batch is a number of asynchronous jobs, all there from the start. It needs a Flow.
 	Batch int

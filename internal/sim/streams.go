@@ -23,8 +23,11 @@ type Stream struct {
 func (c *Config) validateStreams() error {
 	for i, stream := range c.Streams {
 		unknown := func(stage int) bool { return stage < 0 || stage >= len(c.Stages) }
-		if c.Policy == nil || !sane(stream.Rate, stream.Cost) || len(stream.Route) == 0 || slices.ContainsFunc(stream.Route, unknown) {
-			return fmt.Errorf("stream %d needs a Policy, a Rate and a Cost of 0 or more, and a Route through the stages", i)
+		if c.Policy == nil && stream.Rate == 0 {
+			return fmt.Errorf("stream %d is an endless batch, which needs a Policy", i)
+		}
+		if !sane(stream.Rate, stream.Cost) || len(stream.Route) == 0 || slices.ContainsFunc(stream.Route, unknown) {
+			return fmt.Errorf("stream %d needs a Rate and a Cost of 0 or more, and a Route through the stages", i)
 		}
 	}
 	return nil

@@ -1,0 +1,23 @@
+package clock
+
+import (
+	"sync"
+	"time"
+
+	"go.uber.org/atomic"
+)
+
+var (
+	skewing  sync.Mutex
+	nextSkew atomic.Duration
+)
+
+// Skewed sets the wall clock of every pool that create makes ahead by skew. It
+// lets one process stand for a fleet of machines whose clocks differ.
+func Skewed(skew time.Duration, create func()) {
+	skewing.Lock()
+	defer skewing.Unlock()
+	nextSkew.Store(skew)
+	defer nextSkew.Store(0)
+	create()
+}
