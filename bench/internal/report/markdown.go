@@ -50,7 +50,7 @@ func (s *Summary) Details() string {
 		} else if table.Rows != nil {
 			grid = table.rowsGrid()
 		}
-		fmt.Fprintf(&text, "## %s, seed %d, duration %v\n\n%s\n\n%s", table.Name, table.Seed, table.Length, table.About, formatGrid(grid))
+		fmt.Fprintf(&text, "## %s, seed %d, duration %v\n\n%s\n\n%s", table.Name, table.Seed, table.Length, table.About, FormatGrid(grid))
 	}
 	if s.Disturbed != nil {
 		fmt.Fprintf(&text, "## Disturbed runs\n\nOther processes or the hypervisor took this share of the CPU:\n\n- %s\n\n", strings.Join(s.Disturbed, "\n- "))
@@ -163,9 +163,9 @@ func unlessZero(format string, value float64) string {
 	return fmt.Sprintf(format, value)
 }
 
-// formatGrid writes a Markdown table that also lines up in a terminal. It
+// FormatGrid writes a Markdown table that also lines up in a terminal. It
 // leaves out the columns that have nothing under their heading.
-func formatGrid(grid [][]string) string {
+func FormatGrid(grid [][]string) string {
 	if len(grid) < 2 {
 		return "Nothing has been run for this table.\n\n"
 	}

@@ -36,11 +36,11 @@ func section(title string, tables []Table, grid func([]Table) [][]string) string
 	if len(tables) < 2 {
 		return ""
 	}
-	return "## " + title + "\n\n" + formatGrid(grid(tables))
+	return "## " + title + "\n\n" + FormatGrid(grid(tables))
 }
 
 // columns are the contenders, with one name for both windows of a limiter.
-// formatGrid drops those that did not run.
+// FormatGrid drops those that did not run.
 func columns() []string {
 	return slices.DeleteFunc(contender.Names(), func(name string) bool { return contender.Named(name).Twin != "" })
 }
