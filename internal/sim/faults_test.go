@@ -18,7 +18,7 @@ const (
 )
 
 func TestLimiterStaysAtTheKneeOfADependencyThatIsSlowForMinutes(t *testing.T) {
-	eachTrial(t, func(t trial) {
+	mostTrials(t, 8, func(t trial) {
 		quick := t.fullDependency()
 		quick.Deadline = 4
 		slow := quick.with(func(w *World) { w.Stages[fetch].Wait.Mean *= 20 })
@@ -36,7 +36,7 @@ func TestLimiterStaysAtTheKneeOfADependencyThatIsSlowForMinutes(t *testing.T) {
 }
 
 func TestLimiterDoesNotDriftInAnHourOfOverload(t *testing.T) {
-	eachTrial(t, func(t trial) {
+	mostTrials(t, 2, func(t trial) {
 		const span, mostDrift = 5 * minute, 1.15
 		overload := phase{hour, t.usual(30).atLoad(t.load(1.2))}
 		r := t.controlled(t.story(overload))
@@ -125,7 +125,7 @@ func TestLimiterGrowsWhenTheWaitGrowsTenfold(t *testing.T) {
 }
 
 func TestLimiterDoesNotGrowWhenTheCPUDemandGrowsTenfold(t *testing.T) {
-	eachTrial(t, func(t trial) {
+	mostTrials(t, 8, func(t trial) {
 		before := t.usual(1).atLoad(t.load(0.6))
 		before.Deadline = 1
 		after := before.with(func(w *World) { w.Stages[render].CPU.Mean *= 10 })

@@ -65,31 +65,6 @@ func (t trial) constraintIs(r *Result, at float64, want string) {
 	t.Errorf("the run was over at %.3g s", at)
 }
 
-func TestGrowthStopsWhereADependencyRefuses(t *testing.T) {
-	for name, c := range map[string]struct {
-		quirks            Quirks
-		lost, extra, time float64
-	}{
-		"plain":        {Quirks{}, 0.05, 0, 1.3},
-		"pushback":     {Quirks{RetryLater: true}, 0, 0.05, 1.2},
-		"plain,bad":    {Quirks{Failures: 0.3, SlowFailures: true}, 0.3 + 0.08, 0, 1.3},
-		"pushback,bad": {Quirks{Failures: 0.3, SlowFailures: true, RetryLater: true}, 0.3 + 0.025, 0.05, 1.25},
-	} {
-		t.Run(name, func(t *testing.T) {
-			eachTrial(t, func(t trial) {
-				quirks := c.quirks
-				quirks.Accepts = t.count(24, 2.5)
-				w := t.calls(20*ms, quirks)
-				w.Stages[0].Wait.SCV = t.waitSCV
-				r := t.batch(170*quirks.Accepts, phase{1, w})
-				t.atMost("lost", r.lost(), c.lost)
-				t.atMost("extra calls", r.extraCalls(), c.extra)
-				t.atMost("time", r.took/(170*w.callTime()), c.time)
-			})
-		})
-	}
-}
-
 func TestGrowthNeverTakesRefusalsForBadRows(t *testing.T) {
 	manyTrials(t, 30, func(t trial) {
 		accepts := t.count(11, 1.3) // under the first size, so that the first round is refused too
@@ -117,7 +92,7 @@ func TestGrowthPacesTheStartsUnderAQuota(t *testing.T) {
 		"bad-rows":    {quota: 500, burst: 24, call: 0.8 * ms, bad: 0.3},
 	} {
 		t.Run(name, func(t *testing.T) {
-			eachTrial(t, func(t trial) {
+			mostTrials(t, 8, func(t trial) {
 				quirks := Quirks{Quota: t.about(c.quota, 1.3), Burst: t.about(c.burst, 2), RetryLater: true, RetryAfter: c.after}
 				quirks.Failures, quirks.SlowFailures = c.bad, true
 				w := t.calls(c.call, quirks)

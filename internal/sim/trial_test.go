@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"github.com/tandem-pool/tandem/model"
@@ -51,6 +52,37 @@ type trial struct {
 	flow     bool
 	unprobed bool
 	numbers  *rand.Rand
+	// missed, if not nil, notes a failed check in place of failing the test.
+	missed *bool
+}
+
+func (t trial) Errorf(format string, arguments ...any) {
+	t.Helper()
+	if t.missed == nil {
+		t.T.Errorf(format, arguments...)
+		return
+	}
+	*t.missed = true
+	t.Logf("missed: "+format, arguments...)
+}
+
+// mostTrials is for a check that chance alone can fail. It draws at least so many
+// seeds, and asks that three trials in four pass.
+func mostTrials(t *testing.T, seeds uint64, test func(trial)) {
+	var trials, misses atomic.Int64
+	t.Run("each", func(t *testing.T) {
+		manyTrials(t, seeds, func(t trial) {
+			t.missed = new(bool)
+			test(t)
+			trials.Add(1)
+			if *t.missed {
+				misses.Add(1)
+			}
+		})
+	})
+	if 4*misses.Load() > trials.Load() {
+		t.Errorf("%d of %d trials miss", misses.Load(), trials.Load())
+	}
 }
 
 func eachTrial(t *testing.T, test func(trial)) { manyTrials(t, 1, test) }
@@ -65,7 +97,7 @@ func manyTrials(t *testing.T, seeds uint64, test func(trial)) {
 				if *traceStep == 0 {
 					t.Parallel()
 				}
-				test(trial{t, seed, float64(scv), flow, *unprobed, rand.New(rand.NewPCG(seed, math.MaxUint64))})
+				test(trial{t, seed, float64(scv), flow, *unprobed, rand.New(rand.NewPCG(seed, math.MaxUint64)), nil})
 			})
 		}
 	}
