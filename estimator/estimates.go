@@ -25,8 +25,9 @@ type Estimates struct {
 	InFlight, Queued, Backlog, Limit, Finished int
 	Budget                                     time.Duration
 
-	CPU    CPU
-	Memory Memory
+	CPU     CPU
+	Memory  Memory
+	Process Process
 
 	// JobCPU is the CPU demand of a whole job, with what it causes outside its
 	// stages, such as garbage collection.
@@ -74,6 +75,15 @@ type Memory struct {
 	PerJob, Share float64
 	// Full is whether jobs are queueing because of Jobs.
 	Full bool
+}
+
+// Process is how many jobs the process can hold for a pool, by the scarcest of its
+// memory, file descriptors and threads. A pool fills it in, not an [Estimator].
+type Process struct {
+	// Jobs is how many may be in flight, or 0 for any number.
+	Jobs int
+	// Constraint is [ByMemory], [ByDescriptors] or [ByThreads], unless Jobs is 0.
+	Constraint string
 }
 
 // Stage is what is known of one stage.
@@ -130,11 +140,13 @@ type Stage struct {
 
 // What can hold a stage or the door back.
 const (
-	ByCPU      = "cpu"
-	ByKnee     = "knee"     // more calls would only queue at a dependency
-	ByPushback = "pushback" // more calls would be refused, or time out
-	ByRate     = "rate"     // a quota on calls a second
-	ByMemory   = "memory"
+	ByCPU         = "cpu"
+	ByKnee        = "knee"     // more calls would only queue at a dependency
+	ByPushback    = "pushback" // more calls would be refused, or time out
+	ByRate        = "rate"     // a quota on calls a second
+	ByMemory      = "memory"
+	ByDescriptors = "descriptors"
+	ByThreads     = "threads"
 )
 
 // Activity is how the visits that ended in one window did.

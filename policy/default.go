@@ -235,9 +235,9 @@ func (a *adaptive) sizeDoor(e *estimator.Estimates, workers int, rate float64, n
 	n.workers += parked
 	n.busy, n.waiting, n.blocked = e.InFlight, e.Queued, blocked
 	a.door.followBelowCeiling(n, &e.Door, e)
-	if fit := e.Memory.Jobs; fit > 0 && a.door.Workers > fit {
+	if fit := e.Process.Jobs; fit > 0 && a.door.Workers > fit {
 		a.door.boost = min(a.door.boost, float64(fit))
-		a.door.set(fit, "as many as fit in memory")
+		a.door.set(fit, "as many as fit in the process's "+e.Process.Constraint)
 	}
 	return a.door.Size
 }

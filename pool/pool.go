@@ -10,7 +10,7 @@ import (
 	"github.com/tandem-pool/tandem/internal/control"
 	"github.com/tandem-pool/tandem/internal/corewait"
 	"github.com/tandem-pool/tandem/internal/forecast"
-	"github.com/tandem-pool/tandem/internal/memory"
+	"github.com/tandem-pool/tandem/internal/host"
 	"github.com/tandem-pool/tandem/internal/meter"
 	"github.com/tandem-pool/tandem/internal/schedule"
 	"github.com/tandem-pool/tandem/internal/worker"
@@ -66,14 +66,14 @@ func New(name string, opts ...Option) *Pool {
 	p.guard.Policy, p.guard.Owner = p.policy, owner{p}
 	p.clock.Restart()
 	_, builtin := p.policy.(interface{ NeverBlocks() })
-	var account *memory.Account
+	var account *host.Account
 	if !p.clock.Fake() { // A test's sizes must not depend on the machine.
-		account = memory.Process.NewAccount()
+		account = host.NewAccount()
 	}
 	p.control = control.New(control.Config{
 		FixedSizes: builtin && p.sizing() == forecast.Fixed,
 		Owner:      owner{p}, Host: meter.Process(&p.clock, p.unprobed), Neighbours: new(sharedcpu.Tenant), Requests: &requests,
-		Memory: account, QueueLimit: p.queueLimit, ObserveOnly: p.observeOnly, Sizing: p.sizing(), Goal: p.goal,
+		Budget: account, QueueLimit: p.queueLimit, ObserveOnly: p.observeOnly, Sizing: p.sizing(), Goal: p.goal,
 	})
 	p.scheduler = p.control.Scheduler
 	return p

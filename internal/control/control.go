@@ -13,7 +13,7 @@ import (
 	"github.com/tandem-pool/tandem/estimator"
 	"github.com/tandem-pool/tandem/internal/forecast"
 	"github.com/tandem-pool/tandem/internal/growth"
-	"github.com/tandem-pool/tandem/internal/memory"
+	"github.com/tandem-pool/tandem/internal/host"
 	"github.com/tandem-pool/tandem/internal/meter"
 	"github.com/tandem-pool/tandem/internal/schedule"
 	"github.com/tandem-pool/tandem/policy"
@@ -42,9 +42,9 @@ type Neighbours interface {
 type Config struct {
 	Owner       Owner
 	Host        meter.Host
-	Neighbours  Neighbours      // nil if the pool is alone
-	Requests    *Requests       // likewise
-	Memory      *memory.Account // nil if memory is not to be watched
+	Neighbours  Neighbours    // nil if the pool is alone
+	Requests    *Requests     // likewise
+	Budget      *host.Account // nil if what the process holds is not to be watched
 	QueueLimit  int
 	ObserveOnly bool
 	Sizing      forecast.Sizing
@@ -157,8 +157,8 @@ func (c *Controller) step(now time.Duration) {
 	w := c.collect(now)
 	c.Estimates = c.estimator.Observe(*w)
 	c.addClassVariance()
-	if c.Memory != nil {
-		c.Estimates.Memory = c.Memory.Reserve(w)
+	if c.Budget != nil {
+		c.Estimates.Memory, c.Estimates.Process = c.Budget.Reserve(w)
 	}
 	for i, skipped := range c.skipped {
 		c.Estimates.Stages[i].Skipped = skipped

@@ -33,8 +33,8 @@ func Constraint(s *estimator.Stage, e *estimator.Estimates) string {
 	switch {
 	case s.Constraint != "":
 		return s.Constraint
-	case e.Memory.Full && e.Limit >= e.Memory.Jobs*9/10: // The limit in force is a step behind.
-		return estimator.ByMemory
+	case e.Process.Jobs > 0 && e.Limit >= e.Process.Jobs*9/10 && (e.Memory.Full || e.Queued > 0): // The limit in force is a step behind.
+		return e.Process.Constraint
 	case e.CPU.Room <= 1 && e.Queued+s.Queued > 0 && s.CPU.Mean > 0:
 		return estimator.ByCPU
 	}

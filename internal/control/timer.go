@@ -104,8 +104,8 @@ func (c *Controller) sleepLocked() {
 	if c.Neighbours != nil {
 		c.Neighbours.Release()
 	}
-	if c.Memory != nil {
-		c.Memory.Release()
+	if c.Budget != nil {
+		c.Budget.Release()
 	}
 }
 

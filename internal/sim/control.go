@@ -8,7 +8,7 @@ import (
 
 	"github.com/tandem-pool/tandem/estimator"
 	"github.com/tandem-pool/tandem/internal/control"
-	"github.com/tandem-pool/tandem/internal/memory"
+	"github.com/tandem-pool/tandem/internal/host"
 	"github.com/tandem-pool/tandem/internal/meter"
 	"github.com/tandem-pool/tandem/internal/platform"
 	"github.com/tandem-pool/tandem/policy"
@@ -35,7 +35,7 @@ func newOwner(s *simulation) *owner {
 		o.tracer = meter.NewTracer(o.readThread, 0)
 	}
 	o.timer.fire = o.tick
-	o.Controller = control.New(control.Config{Owner: o, Host: o, Memory: memory.NewBudget(s.readHeap).NewAccount(), QueueLimit: math.MaxInt})
+	o.Controller = control.New(control.Config{Owner: o, Host: o, Budget: host.Simulated(s.readHeap), QueueLimit: math.MaxInt})
 	return o
 }
 
