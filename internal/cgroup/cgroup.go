@@ -32,15 +32,48 @@ func CPUQuota(root fs.FS) float64 {
 // MemoryLimit returns the tightest limit, in bytes, on the process's group and
 // its ancestors, or 0.
 func MemoryLimit(root fs.FS) (least int64) {
-	const unlimited = 1 << 62 // Version 1 says "none" by a number just under 2⁶³.
 	for _, dir := range directories(root, "memory") {
 		for _, name := range []string{"memory.max", "memory.high", "memory.limit_in_bytes"} {
-			if limit := positive(read(root, dir, name)); limit > 0 && limit < unlimited && (least == 0 || limit < least) {
-				least = limit
-			}
+			least = tighter(least, read(root, dir, name))
 		}
+		// A container may see only its own group, while the limit is on a parent.
+		// Version 1 gives the tightest limit of all the ancestors among its statistics.
+		least = tighter(least, statistic(read(root, dir, "memory.stat"), "hierarchical_memory_limit"))
 	}
 	return least
+}
+
+// TaskLimit returns the tightest limit on the threads and processes of the
+// process's group and its ancestors, or 0.
+func TaskLimit(root fs.FS) (least int64) {
+	for _, dir := range directories(root, "pids") {
+		least = tighter(least, read(root, dir, "pids.max"))
+	}
+	return least
+}
+
+// tighter returns the lesser of a limit and the one in text, where 0 is none.
+func tighter(limit int64, text string) int64 {
+	const unlimited = 1 << 62 // Version 1 says "none" by a number just under 2⁶³.
+	other := positive(text)
+	if other == 0 || other >= unlimited {
+		return limit
+	}
+	if limit == 0 {
+		return other
+	}
+	return min(limit, other)
+}
+
+// statistic returns the value of a name in lines of the form "name value", or "".
+func statistic(text, name string) string {
+	for line := range strings.Lines(text) {
+		value, found := strings.CutPrefix(line, name+" ")
+		if found {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
 }
 
 // directories lists the process's group and those of its ancestors that are mounted.

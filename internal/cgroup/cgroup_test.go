@@ -47,6 +47,15 @@ func TestLimitsAreTheTightestOnThePathToTheMount(t *testing.T) {
 			groups: "4:cpu,memory:/\n", mounts: "31 1 0:27 / /cg rw - cgroup cgroup rw,cpu,memory\n",
 			"cg/cpu.cfs_quota_us": "-1\n", "cg/cpu.cfs_period_us": "100000\n", "cg/memory.limit_in_bytes": "9223372036854771712\n",
 		}, none, 0},
+		"version 1, on a parent that is not mounted": {map[string]string{
+			groups: "4:memory:/task/app\n", mounts: "31 1 0:27 /task/app /cg rw - cgroup cgroup rw,memory\n",
+			"cg/memory.limit_in_bytes": "9223372036854771712\n",
+			"cg/memory.stat":           "cache 12\nhierarchical_memory_limit 8192\nhierarchical_memsw_limit 4096\n",
+		}, none, 8192},
+		"version 1, with no limit on any parent": {map[string]string{
+			groups: "4:memory:/\n", mounts: "31 1 0:27 / /cg rw - cgroup cgroup rw,memory\n",
+			"cg/memory.stat": "cache 12\nhierarchical_memory_limit 9223372036854771712\n",
+		}, none, 0},
 		"another group's mount": {map[string]string{
 			groups: "0::/app2\n", mounts: "30 1 0:26 /app /cg rw - cgroup2 none rw\n", "cg/cpu.max": "1 100",
 		}, none, 0},
@@ -59,5 +68,18 @@ func TestLimitsAreTheTightestOnThePathToTheMount(t *testing.T) {
 		if cores, bytes := CPUQuota(root), MemoryLimit(root); cores != c.cores || bytes != c.bytes {
 			t.Errorf("%s: %v cores and %d bytes, want %v and %d", name, cores, bytes, c.cores, c.bytes)
 		}
+	}
+}
+
+func TestTheTaskLimitMayBeOnAParent(t *testing.T) {
+	root := fstest.MapFS{
+		groups:                           {Data: []byte("0::/pod/app\n")},
+		mounts:                           {Data: []byte(usual)},
+		"sys/fs/cgroup/pod/pids.max":     {Data: []byte("1024\n")},
+		"sys/fs/cgroup/pod/app/pids.max": {Data: []byte("max\n")},
+	}
+	got := TaskLimit(root)
+	if got != 1024 {
+		t.Errorf("the limit is %d, want 1024", got)
 	}
 }

@@ -39,11 +39,13 @@ func newHeapReader(cgroupLimit func() int64) func() Heap {
 	return func() Heap {
 		metrics.Read(samples[:2])
 		limit, growth := value(0), 1.0
-		if limit >= math.MaxInt64 {
+		ofCgroup := float64(cgroupLimit())
+		if ofCgroup > 0 && ofCgroup < limit {
 			// The collector knows nothing of a cgroup's limit, and lets the heap grow by GOGC.
-			limit, growth = float64(cgroupLimit()), 1+float64(max(0, int64(samples[1].Value.Uint64())))/100
+			percent := max(0, int64(samples[1].Value.Uint64()))
+			limit, growth = ofCgroup, 1+float64(percent)/100
 		}
-		if limit == 0 {
+		if limit >= math.MaxInt64 {
 			return Heap{}
 		}
 		metrics.Read(samples[2:])

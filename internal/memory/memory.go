@@ -1,6 +1,7 @@
-// Package memory divides one budget, from GOMEMLIMIT or else the cgroup, between
-// the pools of a process. It learns what each pool's jobs hold, and says how many
-// may be in flight. It reads no clock and starts no goroutine.
+// Package memory divides one budget, the lesser of GOMEMLIMIT and the cgroup's limit,
+// between the pools of a process.
+// It learns what each pool's jobs hold, and says how many may be in flight.
+// It reads no clock and starts no goroutine.
 //
 // Nothing in Go counts memory by goroutine. But a job holds no more than the
 // process allocates for each job, and every collection gives one equation: the

@@ -264,3 +264,12 @@ func TestTheLimitIsGOMEMLIMITOrElseTheCgroups(t *testing.T) {
 		t.Errorf("under GOMEMLIMIT: %+v", heap)
 	}
 }
+
+func TestAGOMEMLIMITAboveTheCgroupsLimitGivesWayToIt(t *testing.T) {
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(4 * limit))
+	defer debug.SetGCPercent(debug.SetGCPercent(100))
+	heap := newHeapReader(func() int64 { return limit })()
+	if heap.Limit != limit || heap.Usable > limit/2 {
+		t.Errorf("got %+v, want the cgroup's limit and room for the heap to double", heap)
+	}
+}
