@@ -2,11 +2,8 @@ package memory
 
 import (
 	"math"
-	"os"
 	"runtime/metrics"
-	"time"
 
-	"github.com/tandem-pool/tandem/internal/cgroup"
 	"github.com/tandem-pool/tandem/internal/platform"
 )
 
@@ -25,8 +22,8 @@ type Heap struct {
 	Allocated   float64 // ever
 }
 
-// Process is the budget of this process.
-var Process = NewBudget(newHeapReader(platform.Cached(5*time.Second, func() int64 { return cgroup.MemoryLimit(os.DirFS("/")) })))
+// ProcessReader returns a function, for one goroutine at a time, that reads the heap of this process.
+func ProcessReader() func() Heap { return newHeapReader(platform.MemoryLimit) }
 
 // newHeapReader returns a function for one goroutine at a time. A program may set
 // its limit at any moment, so that is read every time.

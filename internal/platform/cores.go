@@ -18,6 +18,12 @@ var CPUs = Cached(affinityLifetime, affinity)
 // Quota returns the cgroup's CPU quota in cores, or +Inf.
 var Quota = Cached(quotaLifetime, func() float64 { return cgroup.CPUQuota(os.DirFS("/")) })
 
+// MemoryLimit returns the cgroup's limit in bytes, or 0.
+var MemoryLimit = Cached(quotaLifetime, func() int64 { return cgroup.MemoryLimit(os.DirFS("/")) })
+
+// TaskLimit returns the cgroup's limit on threads and processes, or 0.
+var TaskLimit = Cached(quotaLifetime, func() int64 { return cgroup.TaskLimit(os.DirFS("/")) })
+
 // Cached returns a function that calls read at most once in a lifetime, or when
 // time has jumped back by as much.
 func Cached[T any](lifetime time.Duration, read func() T) func() T {
