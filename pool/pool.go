@@ -39,6 +39,7 @@ type Pool struct {
 	stages      []*Stage
 	workers     worker.Set
 	nestedWaits int
+	postponed   postponement
 	exemptions  map[*job]exemption
 	retries     uint64
 	leftToRetry uint64          // departures from the door that were not their job's last
