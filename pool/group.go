@@ -16,7 +16,8 @@ type Group struct {
 	pool    *Pool
 	parent  context.Context
 	lineage worker.Lineage
-	limit   int64 // on the queued jobs, for whoever feeds the group
+	limit   int64   // on the queued jobs, for whoever feeds the group
+	family  *family // if it was made within a job
 
 	// Jobs count themselves without the lock, which whoever feeds them is using.
 	_               [cacheLine]byte
@@ -61,11 +62,13 @@ func (m *milestone) waitLocked(n int64) {
 // its labels, that is cancelled when one of them fails or [Group.Wait] returns.
 //
 // Within a job, pass the context that the pool gave it, so that the pool knows
-// who is waiting for the group.
+// who is waiting for the group. Its jobs then skip the pool's limit on jobs in
+// flight, but keep to the process's memory, file descriptors and threads.
 func (p *Pool) Group(ctx context.Context) *Group {
 	g := &Group{pool: p, parent: ctx, lineage: worker.NewLineage(), limit: int64(p.queueLimit)}
 	if scopeIn(ctx).holdsPlace(p) {
 		g.limit = min(g.limit, leastWindow) // These skip the door, and must not crowd it.
+		g.family = new(family)
 	}
 	g.dequeued.reached.L, g.ended.reached.L = &g.mu, &g.mu
 	return g
@@ -89,6 +92,7 @@ func (g *Group) Go(s *Stage, fn func(context.Context) error) {
 		return
 	}
 	t := &groupTask{group: g, fn: fn}
+	t.family = g.family
 	if err := t.submit(ctx, &s.entry, t, exceed); err != nil {
 		t.finish(s.fail(err))
 	}
@@ -228,6 +232,7 @@ func (t *groupTask) finish(err error) {
 	if t.group, t.fn = nil, nil; err != nil {
 		g.fail(err)
 	}
+	t.leaveFamily()
 	if !started {
 		g.dequeued.add()
 	}

@@ -65,6 +65,9 @@ func (f Flow[I, O]) Map(ctx context.Context, inputs iter.Seq[I], opts ...MapOpti
 		for _, o := range opts {
 			m.unordered, m.window = m.unordered || o.unordered, max(m.window, o.window)
 		}
+		if scopeIn(ctx).holdsPlace(f.entry.pool) {
+			m.family = new(family)
+		}
 		m.changed.L, m.room.L = &m.mu, &m.mu
 		m.ctx, m.cancel = context.WithCancel(ctx)
 		defer m.end(context.AfterFunc(ctx, m.interrupt))
@@ -79,6 +82,7 @@ type mapping[I, O any] struct {
 	flow   Flow[I, O]
 	ctx    context.Context
 	cancel context.CancelFunc
+	family *family       // if it runs within a job
 	fed    chan struct{} // closed when the source has returned
 	raise  func()        // repeats the source's panic or Goexit; set before fed is closed
 	open   *rider[I, O]  // of the latest item, if the next input may join it; for the source alone
@@ -119,6 +123,7 @@ func (it *item[I, O]) finish(err error) {
 	if failure, ok := err.(*StageError); ok { //nolint:errorlint // The flow's own, made for this item.
 		failure.Index = it.index
 	}
+	it.leaveFamily()
 	m := it.mapping
 	it.progress, it.mapping = progress[I, O]{}, nil
 	m.mu.Lock()
@@ -209,6 +214,7 @@ func (m *mapping[I, O]) start(it *item[I, O]) bool {
 	}
 	m.open = m.flow.companionable(&it.progress)
 	it.rider = m.open
+	it.family = m.family
 	if err = it.submit(m.ctx, m.flow.entry, r, exceed); err != nil {
 		m.reject(it, err)
 	}

@@ -17,7 +17,9 @@ type task struct {
 	waiter
 	profilerLabels worker.ProfilerLabels
 	awaiter        atomic.Pointer[scope] // who is waiting for its future
-	leads          bool                  // its stage's queue
+	family         *family               // if a job waits for its Group or Map
+	clearance      clearance
+	leads          bool // its stage's queue
 }
 
 // A runner is a task together with its typed work.
@@ -44,7 +46,7 @@ func (t *task) init(ctx context.Context, e *entry, r runner, awaiter *scope, lab
 }
 
 // admitAwaitedLocked lets in a task that a job is waiting for. Left at the door,
-// it could be waiting for that job's own place.
+// it could be waiting for that job's own place. The process's budgets still apply.
 func (t *task) admitAwaitedLocked() {
 	t.job.entry.pool.scheduler.Admit(&t.Waiter)
 	t.job.flags.Or(admitted)
@@ -58,6 +60,9 @@ func (t *task) parkLocked() {
 		s.boardLocked(&t.waiter, &t.job.scope, t.job.labels)
 		return
 	}
+	if t.applyBudgetLocked() {
+		return
+	}
 	p := t.job.entry.pool
 	p.scheduler.Park(&t.Waiter, t.job.identity(t.job.labels))
 	p.queuedLocked(&t.waiter, &t.job.scope)
@@ -66,7 +71,11 @@ func (t *task) parkLocked() {
 // Answer gives the task a goroutine even if it is not to run, since finishing
 // may call the user's error handler.
 func (t *task) Answer(verdict schedule.Verdict) {
-	if t.unwatchLocked(); verdict == schedule.Granted {
+	t.unwatchLocked()
+	if t.checkBudgetLocked(verdict) {
+		return
+	}
+	if verdict == schedule.Granted {
 		t.job.scope.stage.Store(t.stage)
 		if !t.job.is(admitted) {
 			t.job.group = t.Group()
