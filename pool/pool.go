@@ -108,6 +108,7 @@ func (p *Pool) Do(ctx context.Context, fn func(context.Context) error) error {
 // jobs that were given a worker.
 func (p *Pool) unlock() {
 	p.scheduler.Dispatch()
+	p.resumePostponedLocked()
 	if len(p.closers) > 0 {
 		p.checkDrainedLocked()
 	}

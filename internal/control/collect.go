@@ -46,6 +46,9 @@ func (c *Controller) count(w *estimator.Window) {
 		w.Backlog += s.Backlog()
 		blocked += s.Blocked()
 	}
+	if c.Budget != nil {
+		c.Budget.MarkWindowLocked()
+	}
 	door := &c.Scheduler.Door
 	inFlight, finished := door.Read()
 	w.InFlight, w.Finished, w.Queued, w.Limit = inFlight, int(finished-c.finished), c.Scheduler.AtDoor(), c.Limit.Workers
