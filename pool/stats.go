@@ -102,8 +102,9 @@ type StageSnapshot struct {
 	// Workers is the stage's size, and Reason why.
 	Workers int    `json:"workers"`
 	Reason  string `json:"reason"`
-	// Constraint is what holds the stage back: "cpu", "knee", "pushback", "rate"
-	// or "memory". It is empty while nothing does, or only its Max.
+	// Constraint is what holds the stage back: "cpu", "knee", "pushback", "rate",
+	// or the process's "memory", "descriptors" or "threads". It is empty while
+	// nothing does, or only its Max.
 	Constraint string `json:"constraint"`
 	Busy       int    `json:"busy"`
 	// Queued is the jobs waiting for the stage, admitted or not.

@@ -76,9 +76,9 @@ groups:
       # The CPU and a knee have the two capacity alerts. The door is named only if no stage is.
       - alert: TandemHeldBack
         expr: |
-          avg_over_time(stage:tandem_constrained:ratio{constraint=~"pushback|rate|memory"}[5m]) > 0.5
+          avg_over_time(stage:tandem_constrained:ratio{constraint=~"pushback|rate|memory|descriptors|threads"}[5m]) > 0.5
           or on (namespace, job, pool, constraint)
-          avg_over_time(pool:tandem_constrained:ratio{constraint=~"pushback|rate|memory"}[5m]) > 0.5
+          avg_over_time(pool:tandem_constrained:ratio{constraint=~"pushback|rate|memory|descriptors|threads"}[5m]) > 0.5
         for: 15m
         labels:
           severity: warning

@@ -10,7 +10,10 @@ import (
 
 // constraints are the values of a snapshot's Constraint. Each always has a series,
 // so that its average over time is the share of the time that it held.
-var constraints = []string{estimator.ByCPU, estimator.ByKnee, estimator.ByPushback, estimator.ByRate, estimator.ByMemory}
+var constraints = []string{
+	estimator.ByCPU, estimator.ByKnee, estimator.ByPushback, estimator.ByRate,
+	estimator.ByMemory, estimator.ByDescriptors, estimator.ByThreads,
+}
 
 // An Observer is given one value of a metric, and the values of its Labels in their order.
 type Observer func(m *Metric, value float64, labels ...string)

@@ -151,6 +151,10 @@ func describeBottleneck(p source, s pool.Snapshot) string {
 	switch {
 	case s.Constraint == estimator.ByMemory:
 		return "The bottleneck is memory."
+	case s.Constraint == estimator.ByDescriptors:
+		return "The bottleneck is the limit on open files."
+	case s.Constraint == estimator.ByThreads:
+		return "The bottleneck is threads: jobs block in system calls or in C."
 	case s.Bottleneck == "" && !limitedByCPU:
 		return "The bottleneck is something that jobs wait for outside any stage."
 	case s.Bottleneck == "":

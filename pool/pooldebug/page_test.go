@@ -86,6 +86,8 @@ func TestPageSaysWhatStateThePoolIsIn(t *testing.T) {
 		"The bottleneck is the CPU.":    func(s *pool.Snapshot) { s.CoresNeeded, s.Bottleneck = 1, "" },
 		"outside any stage":             func(s *pool.Snapshot) { s.Bottleneck = "" },
 		"The bottleneck is memory.":     func(s *pool.Snapshot) { s.Constraint = "memory" },
+		"the limit on open files.":      func(s *pool.Snapshot) { s.Constraint = "descriptors" },
+		"The bottleneck is threads":     func(s *pool.Snapshot) { s.Constraint = "threads" },
 		"Learning":                      func(s *pool.Snapshot) { s.Known = false },
 		"no job has finished lately":    func(s *pool.Snapshot) { s.Throughput, s.Queued = 0, 0 },
 		"would clear in 2 s":            func(s *pool.Snapshot) { s.Drain = 2 * time.Second },
