@@ -38,6 +38,7 @@ linters:
           allow:
             - github.com/tandem-pool/tandem/internal/gate$
             - github.com/tandem-pool/tandem/internal/label$
+            - github.com/tandem-pool/tandem/internal/limiter$
           deny:
             - { pkg: github.com/tandem-pool/tandem/, desc: imports point down }
         machine:
@@ -65,6 +66,8 @@ linters:
           files:
             - "**/internal/meter/*.go"
             - "**/internal/memory/*.go"
+            - "**/internal/host/*.go"
+            - "**/internal/limiter/*.go"
             - "**/internal/mix/*.go"
             - "**/internal/forecast/*.go"
             - "!$test"
@@ -73,6 +76,7 @@ linters:
             - github.com/tandem-pool/tandem/model$
             - github.com/tandem-pool/tandem/sharedcpu$
             - github.com/tandem-pool/tandem/internal/cgroup$
+            - github.com/tandem-pool/tandem/internal/memory$
             - github.com/tandem-pool/tandem/internal/platform$
           deny:
             - { pkg: github.com/tandem-pool/tandem/, desc: imports point down }
@@ -81,7 +85,6 @@ linters:
           files:
             - "**/policy/*.go"
             - "**/internal/consult/*.go"
-            - "**/internal/growth/*.go"
             - "**/internal/goal/*.go"
             - "!$test"
           allow:
@@ -89,7 +92,7 @@ linters:
             - github.com/tandem-pool/tandem/model$
             - github.com/tandem-pool/tandem/policy$
             - github.com/tandem-pool/tandem/internal/forecast$
-            - github.com/tandem-pool/tandem/internal/growth$
+            - github.com/tandem-pool/tandem/internal/limiter$
           deny:
             - { pkg: github.com/tandem-pool/tandem/, desc: imports point down }
         control:

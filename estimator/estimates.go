@@ -66,8 +66,8 @@ type CPU struct {
 	Full bool
 }
 
-// Memory is a pool's part of the process's memory limit: GOMEMLIMIT, or else the
-// cgroup's. It is zero if there is neither. A pool fills it in, not an [Estimator].
+// Memory is a pool's part of the process's memory limit: the lesser of GOMEMLIMIT
+// and the cgroup's. It is zero if there is neither. A pool fills it in, not an [Estimator].
 type Memory struct {
 	// Jobs is how many may be in flight, and at least 1.
 	Jobs int
@@ -123,7 +123,8 @@ type Stage struct {
 	// The rest are decisions, which a pool makes from the above before it asks its
 	// policy. The [Estimator] leaves them zero.
 
-	// Allowed is the most workers that successful visits have earned so far.
+	// Allowed is the most workers that the stage's dependency is known to take. It is
+	// 1<<20 for callers who can be refused, until something is proven full.
 	Allowed int
 	// Knee is the number of workers that just fills the stage's dependency, or 0
 	// if it has not been seen full.

@@ -3,11 +3,10 @@ package policy
 import (
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/tandem-pool/tandem/estimator"
-	"github.com/tandem-pool/tandem/internal/growth"
+	"github.com/tandem-pool/tandem/internal/limiter"
 	"github.com/tandem-pool/tandem/model"
 )
 
@@ -21,8 +20,6 @@ const (
 	rateHeadroom, peakMemory = 1.5, 20.0
 	// A stage holds the door if it has this many visits a job, and the rest fail before it.
 	commonVisits = 0.8
-	// A stage that was full this many seconds ago still holds the door.
-	fullMemory = 0.1
 )
 
 // Default returns the policy that a pool has unless it is given another. Every
@@ -32,16 +29,17 @@ const (
 //     with the least delay that package model predicts. Work beyond capacity
 //     queues at the door, before it has cost anything.
 //  2. A limit that makes jobs queue while the CPU has room grows at once, but only
-//     as far as it has earned: see [estimator.Stage.Allowed].
+//     as far as its dependency allows: see [estimator.Stage.Allowed].
 //  3. A stage whose dependency is full or pushes back stays at its knee, and the
-//     door admits only what that stage can pass, and no more jobs than fit in memory.
+//     door admits only what that stage can pass, and no more jobs than fit in the
+//     process's memory, file descriptors and threads.
 func Default() Policy { return new(adaptive) }
 
 type adaptive struct {
 	builtin
-	governor growth.Governor // for estimates that do not come through a pool
-	door     cappedLimit
-	stages   []cappedLimit
+	advisers []adviser // for estimates that do not come through a pool
+	door     limit
+	stages   []limit
 	peak     float64
 	overload overload
 	staffing staffing
@@ -50,26 +48,14 @@ type adaptive struct {
 // FollowsLoad tells a pool's predictions that these sizes would grow with the rate.
 func (*adaptive) FollowsLoad() {}
 
-// A cappedLimit is a limit under the ceiling that a dependency or a Max sets.
-type cappedLimit struct {
-	limit
-	capped bool    // the size is the stage's ceiling
-	held   bool    // it is full at what it has earned so far, or waits for its pace
-	full   float64 // seconds for which it still counts as full
-}
-
 func (a *adaptive) Plan(e estimator.Estimates) Plan {
-	if growth.Unadvised(&e) {
-		e.Stages = slices.Clone(e.Stages)
-		a.governor.Advise(&e)
-	}
+	a.adviseIfMissing(&e)
 	for len(a.stages) < len(e.Stages) {
-		a.stages = append(a.stages, cappedLimit{})
+		a.stages = append(a.stages, limit{})
 	}
-	a.peak = max(e.RecentRate, a.peak*math.Exp(-e.Elapsed.Seconds()/peakMemory))
+	rate := a.demand(&e)
 	capacity, narrowest := doorCapacity(&e)
-	rate := rateHeadroom * a.peak
-	if capacity > 0 && capacity < rate {
+	if capacity > 0 && (capacity < rate || narrowest != nil && isFull(narrowest)) {
 		rate = capacity
 	} else {
 		narrowest = nil
@@ -78,12 +64,23 @@ func (a *adaptive) Plan(e estimator.Estimates) Plan {
 	door := a.staffing.begin(doorTraffic(&e, rate, narrowest), &e)
 	plan := Plan{Stages: make([]Size, len(e.Stages))}
 	for i := range e.Stages {
-		plan.Stages[i] = a.stages[i].size(i, rate, &e, &a.staffing)
+		plan.Stages[i] = a.sizeStage(i, rate, &e)
 	}
 	plan.Door = a.sizeDoor(&e, door, rate, narrowest)
 	plan.Rate, plan.Overloaded = a.outlook(&e)
 	a.staffing.explain(&plan, &e)
 	return plan
+}
+
+// demand returns the jobs a second to size for.
+func (a *adaptive) demand(e *estimator.Estimates) float64 {
+	a.peak = max(e.RecentRate, a.peak*math.Exp(-e.Elapsed.Seconds()/peakMemory))
+	rate := rateHeadroom * a.peak
+	if jobTime := e.JobCPU.Mean + e.JobWait.Mean; e.Queued > 0 && e.Budget == 0 && jobTime > 0 {
+		// A backlog arrived long ago, and would all start now if it could.
+		rate = max(rate, float64(e.InFlight+e.Queued)/jobTime)
+	}
+	return rate
 }
 
 // outlook returns the rate that can pass the door, and whether arrivals outrun
@@ -93,12 +90,15 @@ func (a *adaptive) outlook(e *estimator.Estimates) (doorRate float64, overloaded
 	narrowest := 0.0
 	for i := range e.Stages {
 		s := &e.Stages[i]
-		own := s.Capacity()
+		own := 0.0
+		if s.Ceiling() > 0 || s.Pace > 0 {
+			own = stageCapacity(s)
+		}
 		if narrowest = lesser(narrowest, own); holdsDoor(s) {
 			doorRate = lesser(doorRate, own)
 		}
 	}
-	whole := lesser(e.Door.Capacity(), e.MemoryCapacity())
+	whole := e.MemoryCapacity()
 	doorRate, narrowest = lesser(doorRate, whole), lesser(narrowest, whole)
 	return doorRate, a.overload.observe(e, narrowest)
 }
@@ -111,17 +111,45 @@ func lesser(a, b float64) float64 {
 	return a
 }
 
+// lastingSize is the most workers that a stage may have once any probe is over, or 0 for any number.
+func lastingSize(s *estimator.Stage) int {
+	size := s.Allowed
+	if s.Trial > 0 || size == 0 {
+		size = max(s.Knee, size)
+	}
+	if size >= limiter.Unlimited {
+		size = 0
+	}
+	return int(lesser(float64(size), float64(s.Max)))
+}
+
+// stageCapacity is the jobs a second that a stage can pass, or 0 for any number.
+func stageCapacity(s *estimator.Stage) float64 {
+	lasting := *s
+	lasting.Knee, lasting.Trial, lasting.Max = 0, 0, lastingSize(s)
+	return lasting.Capacity()
+}
+
+// isFull reports whether more jobs at a stage would only queue there.
+func isFull(s *estimator.Stage) bool {
+	if s.Pace > 0 && s.Queued > 0 {
+		return true
+	}
+	if ceiling := s.Ceiling(); ceiling > 0 && s.Busy >= ceiling {
+		return true
+	}
+	// A backlog's limit is about to double, and must then find jobs to start.
+	return s.Allowed > 0 && s.Busy >= s.Allowed && s.Queued > s.Allowed
+}
+
 // doorCapacity returns the rate that can pass the door, and the stage that sets
 // it if the CPU does not. A stage that many jobs skip must not hold those up.
 func doorCapacity(e *estimator.Estimates) (capacity float64, narrowest *estimator.Stage) {
 	capacity = e.CPUCapacity()
 	for i := range e.Stages {
 		s := &e.Stages[i]
-		own := s.Capacity()
-		if s.Known && s.Allowed > 0 && s.Visits*s.Hold() > 0 {
-			own = lesser(own, float64(s.Allowed)/(s.Visits*s.Hold()))
-		}
-		if holdsDoor(s) && own > 0 && (own < capacity || capacity == 0) {
+		own := stageCapacity(s)
+		if holdsDoor(s) && own > 0 && (own < capacity || capacity == 0) && (s.Ceiling() > 0 || s.Pace > 0 || isFull(s)) {
 			capacity, narrowest = own, s
 		}
 	}
@@ -140,76 +168,57 @@ func doorTraffic(e *estimator.Estimates, rate float64, narrowest *estimator.Stag
 
 func holdsDoor(s *estimator.Stage) bool { return s.Visits >= commonVisits && !s.Skipped && !s.Stalled }
 
-func (l *cappedLimit) size(index int, rate float64, e *estimator.Estimates, staffing *staffing) Size {
+func (a *adaptive) sizeStage(index int, rate float64, e *estimator.Estimates) Size {
 	s := &e.Stages[index]
 	n := cold(e, s.Min)
 	if s.Known {
 		visits := rate * s.Visits
-		n = need{workers: staffing.forStage(index, newTraffic(visits, s.CPU, s.Wait, e)), reason: func() string {
+		n = need{workers: a.staffing.forStage(index, newTraffic(visits, s.CPU, s.Wait, e)), reason: func() string {
 			return fmt.Sprintf("for %.0f visits/s of %s", visits, describe(s.CPU, s.Wait))
 		}}
 	}
 	n.workers, n.busy, n.waiting, n.visits = max(n.workers, s.Min), s.Busy, s.Queued+s.AtDoor, s.Visits
-	return l.followBelowCeiling(n, s, e)
+	n.brief, n.most = s.Known && s.Hold() < handOver, lastingSize(s)
+	size := least(a.stages[index].follow(n, e), Size{s.Max, "at its Max"}, dependencyBound(s))
+	if s.Pace > 0 {
+		size.Reason = "its starts are paced, since its dependency refuses more in a second"
+	}
+	return size
 }
 
-func (l *cappedLimit) followBelowCeiling(n need, s *estimator.Stage, e *estimator.Estimates) Size {
-	if n.brief = s.Known && s.Hold() < handOver; !n.brief {
-		n.allowed = s.Allowed
-	}
-	// The part of the model's size that is for computing calls no dependency, and needs no earning.
-	if n.allowed > 0 && s.Known {
-		n.allowed = max(n.allowed, int(float64(n.workers)*s.CPU.Mean/s.Hold()))
-	}
-	before := l.Size
-	l.follow(n, e)
-
-	ceiling := s.Ceiling()
-	// A stage that was at its ceiling follows it up, so that a trial is exact.
-	wasCapped := l.capped
-	l.capped = ceiling > 0 && (l.Workers >= ceiling || wasCapped && s.Knee > 0)
-	if l.capped {
-		l.boost = min(l.boost, float64(ceiling))
-		if l.Size = before; !wasCapped || ceiling != before.Workers || s.Trial == 0 && before.Reason == trialReason {
-			l.set(ceiling, ceilingReason(s))
+// least is where every size is chosen: it is what the demand needs, unless one of
+// the bounds is lower. A bound of 0 is none.
+func least(needed Size, bounds ...Size) Size {
+	for _, bound := range bounds {
+		if bound.Workers > 0 && bound.Workers <= needed.Workers {
+			needed = bound
 		}
 	}
-	if l.full -= e.Elapsed.Seconds(); l.capped && s.Busy >= ceiling {
-		l.full = fullMemory
-	}
-	if s.Pace > 0 {
-		l.Reason = pacedReason
-	}
-	l.held = s.Pace > 0 && s.Queued > 0 || s.Allowed > 0 && s.Busy >= max(s.Allowed, n.allowed)
-	return l.Size
+	return needed
 }
 
-const (
-	trialReason = "its visits slowed or failed as it grew: testing whether a dependency is full"
-	pacedReason = "its starts are paced, since its dependency pushes back at any size"
-)
-
-func ceilingReason(s *estimator.Stage) string {
+// dependencyBound is what a stage's dependency takes.
+func dependencyBound(s *estimator.Stage) Size {
 	switch {
-	case s.Ceiling() == s.Max:
-		return "at its Max"
 	case s.Trial > 0:
-		return trialReason
-	case s.Constraint == estimator.ByPushback:
-		return "as many as its dependency accepts"
+		return Size{max(s.Trial, s.Min), "cut for a moment, to see how long calls take when they do not queue"}
+	case s.Knee > 0 && s.Constraint == estimator.ByPushback:
+		return Size{max(s.Knee, s.Min), "as many as its dependency accepts"}
+	case s.Knee > 0 && (s.Allowed == 0 || s.Knee <= s.Allowed):
+		return Size{max(s.Knee, s.Min), "at the knee of a full dependency"}
 	}
-	return "at the knee of a full dependency"
+	return Size{s.Allowed, "twice as many as have been seen to finish work without queueing"}
 }
 
 func (a *adaptive) sizeDoor(e *estimator.Estimates, workers int, rate float64, narrowest *estimator.Stage) Size {
-	least, parked, blocked := 0, 0, false
+	fewest, parked, blocked := 0, 0, false
 	for i := range e.Stages {
 		s := &e.Stages[i]
-		least, parked = least+s.Min, parked+s.Retrying
+		fewest, parked = fewest+s.Min, parked+s.Retrying
 		switch {
-		case a.stages[i].full <= 0 && !a.stages[i].held:
+		case !isFull(s):
 		case holdsDoor(s):
-			blocked = true
+			blocked = blocked || s.Queued > 0
 		case s.Stalled:
 			parked += s.Queued
 		default:
@@ -220,10 +229,10 @@ func (a *adaptive) sizeDoor(e *estimator.Estimates, workers int, rate float64, n
 		}
 	}
 
-	n := cold(e, least)
+	n := cold(e, fewest)
 	switch {
 	case narrowest != nil:
-		n = need{workers: workers + int(lesser(float64(narrowest.Ceiling()), float64(narrowest.Allowed))), reason: func() string {
+		n = need{workers: workers + busyAt(narrowest), reason: func() string {
 			return fmt.Sprintf("for the %.0f jobs/s that stage %q can pass", rate, narrowest.Name)
 		}}
 	case e.Known:
@@ -234,20 +243,26 @@ func (a *adaptive) sizeDoor(e *estimator.Estimates, workers int, rate float64, n
 	// Jobs parked at a stage that others skip use nothing, so they take no place.
 	n.workers += parked
 	n.busy, n.waiting, n.blocked = e.InFlight, e.Queued, blocked
-	a.door.followBelowCeiling(n, &e.Door, e)
-	if fit := e.Process.Jobs; fit > 0 && a.door.Workers > fit {
-		a.door.boost = min(a.door.boost, float64(fit))
-		a.door.set(fit, "as many as fit in the process's "+e.Process.Constraint)
-	}
-	return a.door.Size
+	n.most = e.Process.Jobs
+	return least(a.door.follow(n, e), Size{e.Process.Jobs, "as many as fit in the process's " + e.Process.Constraint})
 }
 
-func cold(e *estimator.Estimates, least int) need {
+// busyAt returns the jobs that keep a stage at its capacity.
+func busyAt(s *estimator.Stage) int {
+	workers := float64(lastingSize(s))
+	if s.Pace > 0 {
+		// Twice what the pace keeps busy, so that one is always ready to start.
+		workers = lesser(workers, 2*s.Pace*s.Hold()+1)
+	}
+	return int(workers)
+}
+
+func cold(e *estimator.Estimates, fewest int) need {
 	perCore := coldWorkers
 	if e.CPU.Crowded && e.CPU.Room <= 1 {
 		perCore = crowdedWorkers
 	}
-	workers := max(least, perCore*int(math.Ceil(e.CPU.Cores)), 1)
+	workers := max(fewest, perCore*int(math.Ceil(e.CPU.Cores)), 1)
 	return need{workers: workers, reason: func() string { return "not measured yet" }}
 }
 

@@ -41,14 +41,14 @@ type need struct {
 	visits        float64 // of each job
 	// blocked is set if more workers would only queue further on.
 	blocked bool
-	// allowed, if not zero, is the most that growth has earned.
-	allowed int
+	// most, if not zero, is a bound past which there is no use in following the demand.
+	most int
 	// brief is set for visits too short to call any dependency, or to be seen holding
 	// their workers. Their gate needs spare places to lend to the cores.
 	brief bool
 }
 
-func (l *limit) follow(n need, e *estimator.Estimates) {
+func (l *limit) follow(n need, e *estimator.Estimates) Size {
 	seconds := e.Elapsed.Seconds()
 	load := n.busy + n.waiting
 	binds := l.Workers > 0 && n.busy >= l.Workers && load > l.Workers
@@ -60,7 +60,7 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 
 	switch {
 	case binds && e.CPU.Room > 1 && !n.blocked:
-		grown := float64(l.Workers)*min(e.CPU.Room, 2) + 1
+		grown := float64(n.busy)*min(e.CPU.Room, 2) + 1
 		l.boost = min(grown, worthGrowing*float64(load)+1, l.paced(n, e))
 	case l.starved > max(starvation, 2*e.Service.Seconds()):
 		l.boost, l.starved = float64(l.Workers+1), 0
@@ -72,8 +72,8 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 	}
 
 	wanted := max(n.workers, int(l.boost))
-	if n.allowed > 0 {
-		wanted, l.boost = min(wanted, n.allowed), min(l.boost, float64(n.allowed))
+	if n.most > 0 {
+		wanted, l.boost = min(wanted, n.most), min(l.boost, float64(n.most))
 	}
 	shrinking, patience := worthShrinking, calmPatience
 	if squeezed {
@@ -86,8 +86,6 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 	}
 	grows := wanted > l.Workers && (binds || (n.brief || 2*load >= l.Workers) && float64(wanted) > worthGrowing*float64(l.Workers)+1)
 	switch {
-	case wanted == n.allowed && (grows || wanted < l.Workers && load > wanted):
-		l.set(wanted, "as many as successful visits have earned so far")
 	case l.Workers > 0 && !grows && l.oversized < patience:
 		// The size stands, but the figures behind it move on.
 		if l.unexplained += seconds; l.unexplained > calmPatience && wanted == n.workers {
@@ -98,16 +96,17 @@ func (l *limit) follow(n need, e *estimator.Estimates) {
 	default:
 		l.set(wanted, n.reason())
 	}
+	return l.Size
 }
 
 // paced is the most that a boost may come to in this step. Jobs that wait before they
 // compute leave the cores idle at first, so it goes by how fast the cores could serve
 // them. In case they have become cheaper, it also doubles in the time that one takes.
 func (l *limit) paced(n need, e *estimator.Estimates) float64 {
-	if !e.Known || e.Service <= 0 {
+	if e.CPUCapacity() == 0 || e.Service <= 0 {
 		return math.Inf(1)
 	}
-	size := max(l.boost, float64(l.Workers))
+	size := max(l.boost, float64(n.busy))
 	return size + e.Elapsed.Seconds()*(rateHeadroom*e.CPUCapacity()*max(1, n.visits)+size/e.Service.Seconds())
 }
 

@@ -2,6 +2,7 @@ package pool
 
 import (
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/tandem-pool/tandem/estimator"
@@ -19,7 +20,15 @@ func (o owner) StopTimer()             { o.clock.StopTimer() }
 func (owner) Panicked(value any) error { return newPanicError(value) }
 
 // SetTimer does nothing from another epoch. The next job will join that, and start the steps again.
-func (o owner) SetTimer(d time.Duration) { o.clock.SetTimer(d, o.control.StepIf) }
+func (o owner) SetTimer(d time.Duration) { o.clock.SetTimer(d, o.control.Fire) }
+
+func (o owner) WallOffset() time.Duration { return o.clock.WallOffset() }
+
+// Stalled logs on another goroutine, since a log's handler may block or use the pool.
+func (o owner) Stalled(stage string) {
+	go slog.Warn("pool: no job has ended for minutes, so more are being started; if they wait for one another, give their stage pool.Min",
+		"pool", o.name, "stage", stage)
+}
 
 // Consult is called at each control step.
 func (o owner) Consult(e *estimator.Estimates) *policy.Plan {

@@ -45,9 +45,10 @@ type job struct {
 	scope  scope
 	entry  *entry
 	labels *label.Set
-	group  *schedule.Group // that counts it as in flight, if any
-	timing *timing         // if it is sampled
-	task   *task           // that it is part of, if any
+	group  *schedule.Group    // that counts it as in flight, if any
+	timing *timing            // if it is sampled
+	call   *schedule.KindCall // if its kind is watched
+	task   *task              // that it is part of, if any
 
 	flags atomic.Uint32
 	last  atomic.Int32 // one more than the index of its latest stage
@@ -130,6 +131,9 @@ func (j *job) end(how outcome) bool {
 	flags := j.flags.Or(ended)
 	if flags&ended != 0 {
 		return false
+	}
+	if j.call != nil {
+		j.endCall(how)
 	}
 	// Successes are what is left of the door's departures, so they write nothing.
 	if how != succeeded && how != detached {

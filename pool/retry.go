@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/tandem-pool/tandem/internal/label"
+	"github.com/tandem-pool/tandem/internal/limiter"
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
 
@@ -50,11 +50,9 @@ func (e *retryError) Unwrap() error { return e.err }
 // nil. It tells the scheduler, and calls again for as long as RetryLater asks.
 func (sc *scope) retry(s *Stage, err error, again func() error) error {
 	for runs := 1; err != nil; runs++ {
-		asked, _ := errors.AsType[*retryError](err)
-		if asked != nil && asked.gaveUp {
-			asked = nil
-		}
-		if sc.signalFailure(s, err, asked); asked == nil {
+		sc.signalFailure(s, err)
+		asked := retryAskedBy(err)
+		if asked == nil {
 			return err
 		}
 		if cause := sc.backOff(s, runs, asked.after); cause != nil {
@@ -65,39 +63,57 @@ func (sc *scope) retry(s *Stage, err error, again func() error) error {
 	return nil
 }
 
+// retryAskedBy returns the request for another run that err makes, or nil.
+func retryAskedBy(err error) *retryError {
+	asked, _ := errors.AsType[*retryError](err)
+	if asked == nil || asked.gaveUp {
+		return nil
+	}
+	return asked
+}
+
 // signalFailure tells the scheduler of a failure that may be a dependency's,
 // while its place is still held.
-func (sc *scope) signalFailure(s *Stage, err error, asked *retryError) {
-	p := sc.job.entry.pool
-	resource, signal, after := &p.scheduler.Door, schedule.Failed, time.Duration(0)
-	timeout, _ := errors.AsType[timeoutError](err)
-	switch {
-	case asked != nil:
-		signal, after = schedule.PushedBack, asked.after
-	case s == nil && (sc.job.is(visitFailed) || sc != &sc.job.scope), errors.Is(err, ErrNotStarted):
-		return // The stage has been told, or the door will be, or it never got that far.
-	case errors.Is(err, label.ErrPushback):
-		signal = schedule.PushedBack
-	case timeout != nil && timeout.Timeout():
-		signal = schedule.TimedOut
-	case outcomeOf(sc, err) == canceled:
-		return
+func (sc *scope) signalFailure(s *Stage, err error) {
+	j, p := sc.job, sc.job.entry.pool
+	outcome, after := callOutcome(sc, err)
+	if outcome == limiter.Ignored || s == nil && (sc != &j.scope || j.is(visitFailed) && retryAskedBy(err) == nil) {
+		return // It never got that far, or the door will be told, or the stage has been.
 	}
-	if after > longestRetryAfter {
-		after = 0
-	}
+	var dependency *schedule.Dependency
+	resource := &p.scheduler.Door
 	if s != nil {
-		resource = &s.state.Resource
-		sc.job.flags.Or(visitFailed)
+		resource, dependency = &s.state.Resource, &s.state.Dependency
+		j.flags.Or(visitFailed)
+	} else {
+		dependency = &j.kind().Dependency
 	}
+
+	timedOut := isTimeout(err)
 	p.mu.Lock()
 	defer p.unlock()
-	p.scheduler.Fail(resource, signal, after)
+	if s == nil && j.call != nil {
+		p.scheduler.EndCall(j.call, outcome, after)
+	}
+	switch {
+	case outcome == limiter.Refused:
+		resource.CountFailure(schedule.PushedBack, after)
+		p.scheduler.NoteRefusal(dependency)
+	case outcome == limiter.Failed:
+		resource.CountFailure(schedule.Failed, 0)
+	case timedOut:
+		resource.CountFailure(schedule.TimedOut, 0)
+	}
 }
 
 type timeoutError interface {
 	error
 	Timeout() bool
+}
+
+func isTimeout(err error) bool {
+	timeout, ok := errors.AsType[timeoutError](err)
+	return ok && timeout.Timeout()
 }
 
 // backOff waits without a worker until the function may run again, or says why it may not.
@@ -173,7 +189,10 @@ func (j *job) backOffAtDoor(wait time.Duration) error {
 	err := sc.sleep(wait)
 	p.mu.Lock()
 	if p.scheduler.Door.Retrying--; err == nil {
-		c.Retry, c.Arrived = true, p.clock.Now()
+		c.Retry, c.Arrived, c.Call = true, p.clock.Now(), j.call
+		if c.Call != nil {
+			c.Call.Repeat = true
+		}
 		p.scheduler.Enqueue(&c.Waiter, j.identity(j.labels), 0)
 		p.queuedLocked(&c.waiter, sc.outer)
 		p.unlock()
@@ -188,6 +207,9 @@ func (j *job) backOffAtDoor(wait time.Duration) error {
 	}
 	if j.group = c.Group(); j.flags.And(^uint32(placeless))&ended != 0 { // Detached meanwhile.
 		p.scheduler.Leave(j.group, 0)
+		if j.call != nil {
+			p.scheduler.EndCall(j.call, limiter.Ignored, 0)
+		}
 	}
 	return nil
 }

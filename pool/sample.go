@@ -61,6 +61,7 @@ func (j *job) recordSample(how outcome) {
 	t.CoreWait = j.coreWait()
 	now, cost := p.control.Meter.EndJob(&t.Job, estimator.Job{Outcome: how.sample(), Last: int(j.last.Load()) - 1}, inStages)
 	p.control.RecordJob(&control.JobSample{
+		Kind: j.kind(), Service: now - t.Started, Outside: now - t.Started - inStages,
 		Identity: j.identity(j.labels), Async: j.is(async), Timed: j.hasBudget(),
 		Latency: cost.Latency, CoreWait: t.CoreWait, Allowed: t.allowed,
 		Sample: mix.Sample{

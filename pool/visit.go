@@ -52,18 +52,26 @@ func (sc *scope) leave() *Stage {
 // visit runs fn in a scope that holds a worker of s. The worker is freed by
 // whatever comes next, so that one deferred call covers a whole flow.
 func visit[I, O any](sc *scope, s *Stage, fn func(context.Context, I) (O, error), in I) (O, error) {
-	out, err := attempt(sc, s, fn, in)
+	out, err := attempt(sc, s, false, fn, in)
 	if err != nil {
 		err = sc.retry(s, err, func() (err error) {
-			out, err = attempt(sc, s, fn, in)
+			out, err = attempt(sc, s, true, fn, in)
 			return err
 		})
 	}
 	return out, err
 }
 
-// attempt runs fn once, and times it if it or its job is sampled.
-func attempt[I, O any](sc *scope, s *Stage, fn func(context.Context, I) (O, error), in I) (O, error) {
+// attempt runs fn once. It is a repeat if fn has asked for that.
+func attempt[I, O any](sc *scope, s *Stage, repeat bool, fn func(context.Context, I) (O, error), in I) (O, error) {
+	if s.state.Watched() {
+		return watchAttempt(sc, s, repeat, fn, in)
+	}
+	return measureAttempt(sc, s, fn, in)
+}
+
+// measureAttempt runs fn, and times it if it or its job is sampled.
+func measureAttempt[I, O any](sc *scope, s *Stage, fn func(context.Context, I) (O, error), in I) (O, error) {
 	from := estimator.Nested
 	if !sc.nested() {
 		from = int(sc.job.last.Swap(int32(s.state.Index+1))) - 1

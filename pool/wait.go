@@ -97,7 +97,12 @@ func (j *job) admit() error {
 	if first != nil {
 		stage = first.state.Stage
 	}
-	queued := !p.scheduler.TryAdmit(stage, j.shard())
+	var queued bool
+	if kind := j.kind(); kind != nil && kind.Watched() {
+		queued = !j.tryAdmitCall(kind)
+	} else {
+		queued = !p.scheduler.TryAdmit(stage, j.shard())
+	}
 	if queued {
 		if err := j.awaitAdmission(); err != nil {
 			return err
@@ -159,7 +164,7 @@ func (j *job) awaitAdmission() error {
 	if ctx.outer.holdsWorkerOf(p) {
 		return j.admitNested(c)
 	}
-	c.Arrived = p.joinNow()
+	c.Arrived, c.Call = p.joinNow(), j.call
 	untilDeadline := timeLeft(ctx)
 	p.control.KeepAwake()
 

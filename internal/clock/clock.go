@@ -68,6 +68,12 @@ func (c *Clock) Wall(t time.Duration) time.Time {
 	return e.at.Add(t - e.base + c.skew).Round(0)
 }
 
+// WallOffset returns the wall clock's time since 1970, less the pool's time. Unlike Wall it
+// follows a clock that is set.
+func (c *Clock) WallOffset() time.Duration {
+	return time.Duration(time.Now().UnixNano()) + c.skew - c.Now()
+}
+
 // SetTimer calls fire after d, in place of any earlier request, and gives it the
 // means to ask whether the epoch has lasted. From another epoch it does nothing.
 func (c *Clock) SetTimer(d time.Duration, fire func(sameEpoch func() bool)) {

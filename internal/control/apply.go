@@ -39,6 +39,9 @@ type Stage struct {
 	Planned  policy.Size // what the policy asked for; zero until it has
 	Workers  int         // that, within the bounds
 	finished uint64
+	allowed  int  // by its limiter, as the plan knew it
+	backlog  bool // the last jobs to wait for it could not be refused
+	wasFull  bool // at the last step
 	hurried  bool // a step was called for to give it its first size
 }
 
@@ -87,7 +90,7 @@ func (c *Controller) resizeLocked(s *Stage, reason string) {
 	if from != s.Workers && reason != "" {
 		c.Resizes.add(Resize{c.Host.Now(), s.Name, from, s.Workers, reason})
 	}
-	s.Resize(c.enforced(s.Workers, s.Bounds))
+	c.Scheduler.SetRange(s.Stage, c.rangeFor(s))
 	c.Scheduler.DispatchStage(s.Stage)
 }
 
@@ -147,7 +150,8 @@ func (c *Controller) applyLocked(plan *policy.Plan, e *estimator.Estimates) {
 		if s.Planned.Workers > 0 {
 			reason = cmp.Or(size.Reason, "the policy gave no reason")
 		}
-		s.Planned = size
+		c.timer.growing = c.timer.growing || size.Workers > s.Planned.Workers
+		s.Planned, s.allowed = size, e.Stages[i].Allowed
 		c.resizeLocked(s, reason)
 		breadth += s.Workers
 
@@ -167,6 +171,11 @@ func (c *Controller) applyLocked(plan *policy.Plan, e *estimator.Estimates) {
 	c.Limit = c.narrowForGoalLocked(policy.Size{Workers: min(plan.Door.Workers, MaxWorkers), Reason: plan.Door.Reason})
 	if before != (policy.Size{}) && before.Workers != c.Limit.Workers {
 		c.Resizes.add(Resize{c.Host.Now(), "", before.Workers, c.Limit.Workers, c.Limit.Reason})
+	}
+	c.timer.growing = c.timer.growing || c.Limit.Workers > before.Workers
+	c.Scheduler.NewKind.Enforced = c.Limit.Workers > 0 && !c.ObserveOnly
+	for _, k := range c.Scheduler.Kinds {
+		k.Enforced = c.Scheduler.NewKind.Enforced
 	}
 	enforced := gate.Unlimited
 	if c.Limit.Workers > 0 {

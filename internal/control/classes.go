@@ -20,8 +20,11 @@ const classPeriod = 20 * time.Millisecond
 type JobSample struct {
 	schedule.Identity
 	mix.Sample
-	Async bool
-	Timed bool // it had a deadline or a maximum wait
+	Kind *schedule.Kind // if it came by Pool.Do
+	// Service is its time since it was admitted, and Outside the part of that in no stage or queue.
+	Service, Outside time.Duration
+	Async            bool
+	Timed            bool // it had a deadline or a maximum wait
 	// Latency is from when it reached the pool, after CoreWait. Of that, Allowed was
 	// at the door and within what the latency goal allows.
 	Latency, CoreWait, Allowed time.Duration
@@ -73,6 +76,7 @@ func (c *Controller) observeClassesLocked(now time.Duration) {
 		s := &samples[i]
 		class := c.classOf(c.Scheduler.Class(s.Class))
 		class.Observe(&s.Sample)
+		observeKindLocked(s)
 		class.Latency.Add(now, s.Latency, s.CoreWait, s.Weight)
 		c.observeForGoalLocked(s, class)
 		class.seen[schedule.RankOf(s.Priority, s.Async)] = now

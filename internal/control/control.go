@@ -12,7 +12,6 @@ import (
 
 	"github.com/tandem-pool/tandem/estimator"
 	"github.com/tandem-pool/tandem/internal/forecast"
-	"github.com/tandem-pool/tandem/internal/growth"
 	"github.com/tandem-pool/tandem/internal/host"
 	"github.com/tandem-pool/tandem/internal/meter"
 	"github.com/tandem-pool/tandem/internal/schedule"
@@ -30,6 +29,11 @@ type Owner interface {
 	// Consult asks the policy for a plan, and returns it. It may instead return
 	// nil, and give the plan to Apply when there is one.
 	Consult(*estimator.Estimates) *policy.Plan
+	// WallOffset is the wall clock's time since 1970, less the pool's time.
+	WallOffset() time.Duration
+	// Stalled is told, once and under the lock, that a stage is being widened
+	// because none of its visits ends. The stage is empty for the door.
+	Stalled(stage string)
 }
 
 // Neighbours divides the CPU between the pools of a process.
@@ -70,10 +74,12 @@ type Controller struct {
 	due atomic.Duration // the time of the next step
 
 	// Guarded by the owner's lock.
-	Stages  []*Stage
-	Limit   policy.Size // on jobs in flight
-	Resizes ResizeLog
-	timer   timerState
+	Stages        []*Stage
+	Limit         policy.Size // on jobs in flight
+	Resizes       ResizeLog
+	timer         timerState
+	callPeriod    time.Duration // a part of the shortest call time
+	reportedStall bool
 
 	// Mu guards the rest, and is taken before the owner's lock.
 	Mu        sync.Mutex
@@ -81,7 +87,6 @@ type Controller struct {
 	History   []Moment
 	estimator estimator.Estimator
 	goal      goalState
-	governor  growth.Governor
 	window    estimator.Window
 	meters    []*meter.Stage // as of the window
 	stopped   bool
@@ -93,23 +98,29 @@ type Controller struct {
 
 // New returns a controller, asleep, with a scheduler and a meter of its own.
 func New(config Config) *Controller {
-	c := &Controller{Config: config, Meter: meter.New(config.Host), lastBacklog: -backlogMemory}
+	c := &Controller{Config: config, Meter: meter.New(config.Host), lastBacklog: -backlogMemory, callPeriod: hurriedPeriod}
 	c.byClass, c.lastRequest = map[*schedule.Class]*Class{}, never
 	c.goal.keeper.Goal = config.Goal
 	c.Scheduler = schedule.New(schedulerClock{c}, config.QueueLimit)
+	c.Scheduler.Advisory = config.ObserveOnly
 	c.Scheduler.Door.Resize(c.enforced(1, Bounds{}))
 	return c
 }
 
 // Step takes one control step.
-func (c *Controller) Step() { c.StepIf(func() bool { return true }) }
-
-// StepIf takes a step if wanted, which is called with Mu held, says so.
-func (c *Controller) StepIf(wanted func() bool) {
+func (c *Controller) Step() {
 	c.Mu.Lock()
 	defer c.Mu.Unlock()
-	if wanted() {
-		c.step(c.Host.Now())
+	c.step(c.Host.Now())
+}
+
+// Fire is the timer's call. It does nothing unless wanted, which is called with Mu held, says so.
+func (c *Controller) Fire(wanted func() bool) {
+	c.Mu.Lock()
+	defer c.Mu.Unlock()
+	now := c.Host.Now()
+	if wanted() && !c.stopped && !c.dispatchBeforeStep(now) {
+		c.step(now)
 	}
 }
 
@@ -163,7 +174,9 @@ func (c *Controller) step(now time.Duration) {
 	for i, skipped := range c.skipped {
 		c.Estimates.Stages[i].Skipped = skipped
 	}
-	c.governor.Advise(&c.Estimates)
+	c.Owner.Lock()
+	c.readLimitersLocked(now)
+	c.Owner.Unlock()
 	c.Meter.Tune(w, &c.Estimates, c.meters)
 	if w.Arrivals+w.Finished > 0 {
 		c.lastChange = now
@@ -177,12 +190,11 @@ func (c *Controller) step(now time.Duration) {
 	if plan != nil {
 		c.applyLocked(plan, &c.Estimates)
 	}
-	c.throttleLocked(now)
 	c.observeClassesLocked(now)
 	c.keepGoalLocked(now)
 	c.tuneHintsLocked(now)
 	c.sweepLocked(now)
-	c.timer.pending = false
+	c.timer.stepAt, c.timer.pending = 0, false
 	c.Scheduler.Tick(now)
 	c.Scheduler.Dispatch()
 	c.scheduleLocked(now)

@@ -34,6 +34,8 @@ func newRig(config Config) *rig {
 	return r
 }
 
+func (*rig) WallOffset() time.Duration  { return 0 }
+func (*rig) Stalled(string)             {}
 func (*rig) Lock()                      {}
 func (r *rig) Unlock()                  { r.Scheduler.Dispatch() }
 func (r *rig) SetTimer(d time.Duration) { r.timer = r.now + d }

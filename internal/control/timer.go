@@ -1,6 +1,10 @@
 package control
 
-import "time"
+import (
+	"time"
+
+	"github.com/tandem-pool/tandem/internal/schedule"
+)
 
 const (
 	// The time between steps: short while anything queues and the CPU can spare
@@ -8,6 +12,10 @@ const (
 	hurriedPeriod = 4 * time.Millisecond
 	calmPeriod    = 10 * time.Millisecond
 	longestPeriod = 500 * time.Millisecond
+	// Limiters act on each call by themselves, so a pool whose jobs only wait is stepped
+	// stepsPerCall times in a call. Its process then leaves room for idleRoom times its use of the CPU.
+	stepsPerCall, idleRoom = 4, 8
+	shortestPeriod         = 200 * time.Microsecond
 	// periodPerStage keeps control near 1% of a core however many stages there are.
 	periodPerStage = 80 * time.Microsecond
 	// sleepAfter is how long an empty pool keeps stepping.
@@ -16,10 +24,13 @@ const (
 	sweepPeriod, sweepPeriodPerJob = 50 * time.Millisecond, 10 * time.Microsecond
 )
 
+// The one timer serves the steps, and the starts that a pace holds back.
 type timerState struct {
-	pending bool
-	at      time.Duration
-	hurried bool // it fires soon enough for a job that queues
+	pending     bool
+	at          time.Duration
+	stepAt      time.Duration // or 0 if no step is planned
+	growing     bool          // a plan has raised a size since the last step was planned
+	doorWasFull bool          // at the last step
 }
 
 // KeepAwake is called once a job is in the pool. A step clears awake before it
@@ -36,49 +47,112 @@ func (c *Controller) ForgetTimerLocked() {
 	c.awake.Store(false)
 }
 
-// HurryLocked brings the next step forward, for a job that has to queue at s,
-// or at the door if s is nil.
+// HurryLocked brings the next step forward if a job has to queue at a limit that
+// the last step did not find full: that of the door, or of s if it is not nil.
 func (c *Controller) HurryLocked(s *Stage) {
 	switch {
 	case s != nil && s.Planned.Workers == 0 && !s.hurried:
 		s.hurried = true
 		c.stepByLocked(c.Host.Now(), 0)
-	case !c.timer.hurried:
-		c.timer.hurried = true
-		c.stepByLocked(c.Host.Now(), hurriedPeriod/2)
+	case s != nil && !s.wasFull && isFull(&s.Resource):
+		s.wasFull = true
+		c.stepSoonLocked()
+	case !c.timer.doorWasFull && isFull(&c.Scheduler.Door):
+		c.timer.doorWasFull = true
+		c.stepSoonLocked()
 	}
+}
+
+func isFull(r *schedule.Resource) bool {
+	busy, _ := r.Read()
+	return busy >= r.Size()
+}
+
+func (c *Controller) stepSoonLocked() {
+	c.stepByLocked(c.Host.Now(), min(hurriedPeriod/2, c.callPeriod))
 }
 
 // stepByLocked sees that a step comes within d.
 func (c *Controller) stepByLocked(now, d time.Duration) {
-	if t := &c.timer; !t.pending || now+d < t.at {
-		t.pending, t.at = true, now+d
-		c.Owner.SetTimer(d)
+	if t := &c.timer; t.stepAt == 0 || now+d < t.stepAt {
+		t.stepAt = now + d
+	}
+	c.fireByLocked(now, c.timer.stepAt)
+}
+
+func (c *Controller) fireByLocked(now, at time.Duration) {
+	if t := &c.timer; !t.pending || at < t.at {
+		t.pending, t.at = true, at
+		c.Owner.SetTimer(max(0, at-now))
 	}
 }
 
-// schedulerClock lets the scheduler ask for steps, each of which ticks it.
+// dispatchBeforeStep reports whether the timer has fired for a pace alone, and then serves that.
+func (c *Controller) dispatchBeforeStep(now time.Duration) bool {
+	c.Owner.Lock()
+	defer c.Owner.Unlock()
+	if now >= c.timer.stepAt {
+		return false
+	}
+	c.timer.pending = false
+	c.Scheduler.DispatchAll()
+	c.fireByLocked(now, c.timer.stepAt)
+	return true
+}
+
+// schedulerClock lets the scheduler use the timer.
 type schedulerClock struct{ *Controller }
 
 func (c schedulerClock) Now() time.Duration { return c.Host.Now() }
 
-func (c schedulerClock) Hurry() { c.HurryLocked(nil) }
+func (c schedulerClock) Hurry() { c.stepSoonLocked() }
 
-func (c schedulerClock) TickAt(at time.Duration) {
-	const soonest = time.Millisecond // No timer is finer.
-	now := c.Now()
-	c.stepByLocked(now, max(at-now, soonest))
+func (c schedulerClock) DispatchAt(at time.Duration) {
+	if !c.timer.pending || at < c.timer.at {
+		c.fireByLocked(c.Now(), at)
+	}
+}
+
+// shortestCallLocked returns the least time that the calls of any limiter take, or 0 if none is known.
+func (c *Controller) shortestCallLocked() (shortest time.Duration) {
+	note := func(d *schedule.Dependency) {
+		if took := d.Limiter.CallTime(); d.Watched() && took > 0 && (shortest == 0 || took < shortest) {
+			shortest = took
+		}
+	}
+	for _, s := range c.Stages {
+		note(&s.Dependency)
+	}
+	for _, k := range c.Scheduler.Kinds {
+		note(&k.Dependency)
+	}
+	return shortest
 }
 
 // scheduleLocked sets the timer for the next step, or puts the controller to sleep.
 func (c *Controller) scheduleLocked(now time.Duration) {
 	queued, busy := c.Scheduler.Load()
+	cpu, call := &c.Estimates.CPU, c.shortestCallLocked()
+	c.callPeriod = hurriedPeriod
+	if call > 0 {
+		c.callPeriod = min(max(call/stepsPerCall, shortestPeriod), longestPeriod)
+	}
 	period := calmPeriod
-	if queued > 0 && !c.Estimates.CPU.Full {
+	switch {
+	case queued > 0 && c.timer.growing && !cpu.Full:
+		period = min(hurriedPeriod, c.callPeriod)
+	case cpu.Room > idleRoom && call > 0:
+		period = max(calmPeriod, c.callPeriod)
+	case queued > 0 && !cpu.Full:
 		period = hurriedPeriod
 	}
 	period = max(period, periodPerStage*time.Duration(len(c.Stages)))
 	c.due.Store(now + period)
+	c.timer.growing = false
+	c.timer.doorWasFull = queued > 0 && isFull(&c.Scheduler.Door)
+	for _, s := range c.Stages {
+		s.wasFull = s.Waiting()+s.AtDoor() > 0 && isFull(&s.Resource)
+	}
 
 	quiet := now - max(c.lastChange, c.Resizes.latest)
 	asleep := !c.awake.Load()
@@ -94,7 +168,6 @@ func (c *Controller) scheduleLocked(now time.Duration) {
 	}
 	wait := min(max(period, quiet/8), longestPeriod)
 	c.stepByLocked(now, wait)
-	c.timer.hurried = queued > 0 && wait == period
 }
 
 func (c *Controller) sleepLocked() {

@@ -25,8 +25,10 @@ type Set struct {
 	// Class is the one that the user named, and Route the one that an
 	// integration found, which counts only if there is no Class.
 	Class, Route string
-	Tenant       string
-	Priority     Priority
+	// Kind, if set, tells apart the jobs of one Route, for their limits alone.
+	Kind     string
+	Tenant   string
+	Priority Priority
 
 	// MaxWait holds in every pool that has none of its own.
 	MaxWait time.Duration
@@ -47,11 +49,11 @@ type Request struct {
 // Inherited returns the labels of the jobs that a job with these starts. They
 // belong to the same tenant and matter as much, but are another kind of work.
 func (s *Set) Inherited() *Set {
-	if s.Class == "" && s.Route == "" {
+	if s.Class == "" && s.Route == "" && s.Kind == "" {
 		return s
 	}
 	inherited := *s
-	inherited.Class, inherited.Route = "", ""
+	inherited.Class, inherited.Route, inherited.Kind = "", "", ""
 	return &inherited
 }
 

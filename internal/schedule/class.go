@@ -160,7 +160,11 @@ func (l *ledger) price(a *account, unit Unit) float64 {
 
 // queueFor returns where in an arbiter the waiter belongs.
 func (s *Scheduler) queueFor(a *arbiter, w *Waiter, id Identity) *queue {
-	if key := (queueKey{id, w.Stage, w.Async}); a.recent == nil || a.recentKey != key {
+	key := queueKey{Identity: id, stage: w.Stage, async: w.Async}
+	if w.Call != nil {
+		key.kind, key.patient = w.Call.Kind, w.Call.Backlog
+	}
+	if a.recent == nil || a.recentKey != key {
 		a.recent, a.recentKey = s.findQueue(a, key), key
 	}
 	a.recent.account.used, a.recent.account.class.used = s.time, s.time
@@ -175,7 +179,7 @@ func (s *Scheduler) findQueue(a *arbiter, key queueKey) *queue {
 		a.lanes, a.tenants = map[laneKey]*lane{}, map[uint64]int{}
 	}
 	class := s.Class(key.Class)
-	where := laneKey{class.Group(RankOf(key.Priority, key.async)), key.stage}
+	where := laneKey{class.Group(RankOf(key.Priority, key.async)), key.stage, key.kind, key.patient}
 	l := a.lanes[where]
 	if l == nil {
 		l = &lane{laneKey: where, byTenant: map[uint64]*queue{}}

@@ -47,12 +47,11 @@ func (c *Class) Usual() time.Duration {
 	return time.Duration(c.cost[ByTime].value * float64(time.Second))
 }
 
-// holdToGoal gives a job that is about to queue its allowance, and refuses it at
-// once if the queue is falling behind and would outlast that.
-func (s *Scheduler) holdToGoal(w *Waiter, id Identity) Verdict {
+// holdToGoal gives a job that is about to queue its allowance.
+func (s *Scheduler) holdToGoal(w *Waiter, id Identity) {
 	g, q := s.Goal, w.queue
 	if g.Latency == 0 || w.Retry || !HeldToGoal(id.Priority, w.Async) {
-		return Waiting
+		return
 	}
 	usual := q.account.class.Usual()
 	if g.Unreachable || q.account.class.BeyondGoal {
@@ -70,8 +69,4 @@ func (s *Scheduler) holdToGoal(w *Waiter, id Identity) Verdict {
 	if w.Budget == 0 {
 		w.Budget = noBudget
 	}
-	if l := q.lane; l.Overloaded && l.Rate > 0 && float64(q.ahead())/l.Rate > w.Allowance.Seconds() {
-		return Goal
-	}
-	return Waiting
 }

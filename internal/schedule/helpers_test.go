@@ -17,9 +17,9 @@ func newRig() *rig {
 	return r
 }
 
-func (r *rig) Now() time.Duration { return r.now }
-func (*rig) Hurry()               {}
-func (*rig) TickAt(time.Duration) {}
+func (r *rig) Now() time.Duration     { return r.now }
+func (*rig) Hurry()                   {}
+func (*rig) DispatchAt(time.Duration) {}
 
 type job struct {
 	Waiter

@@ -58,14 +58,18 @@ type arbiter struct {
 }
 
 type laneKey struct {
-	group *Group
-	stage *Stage
+	group   *Group
+	stage   *Stage
+	kind    *Kind
+	patient bool // with a kind: its jobs cannot be refused
 }
 
 type queueKey struct {
 	Identity
-	stage *Stage
-	async bool
+	stage   *Stage
+	async   bool
+	kind    *Kind
+	patient bool
 }
 
 // A lane holds the waiters of one group that want a worker of the same stage. A
@@ -207,7 +211,7 @@ func (q *queue) choose(now time.Duration) *Waiter {
 	switch {
 	case w == nil || q.timedWentLast && q.patient.len > 0:
 		w = q.patient.oldest
-	case now-w.Arrived > short(w.Budget) && q.lane.Overloaded && !q.lane.stands(now, w.Budget),
+	case now-w.Arrived > q.lane.short(w) && q.lane.Overloaded && !q.lane.stands(now, w),
 		w.Admitted && now-w.Arrived > w.Budget/2: // A stage's queue is never cut, however long it stands.
 		w = q.timed.newest
 	}

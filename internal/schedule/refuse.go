@@ -22,6 +22,8 @@ const (
 	// queue that cannot bridge the gap leaves cores idle. That may take up to
 	// twice shortWait.
 	bunchGap = 20 * time.Millisecond
+	// A queue of shortCalls call times keeps a full dependency busy.
+	shortCalls = 2
 	// burstWait is the part of its budget for which a job waits out a burst.
 	burstWait = 0.7
 	// A queue stands once it has lasted standingBudgets budgets, or one budget
@@ -31,6 +33,8 @@ const (
 	standingTime    = time.Second
 	// A queue that arrivals are not seen to outrun gets this many times as long.
 	benefitOfDoubt = 8
+	// longestWait keeps a wait at a very low rate within a Duration.
+	longestWait = 365 * 24 * time.Hour
 )
 
 // A Verdict is how a wait ended.
@@ -89,19 +93,51 @@ func (w *Waiter) Late() Verdict {
 	return Deadline
 }
 
+// There is one rule for refusal: the wait that a job can expect is more than the
+// wait that it is allowed. The verdict names what set the allowance.
+
 // judge says whether a job that arrives now should join q.
 func (q *queue) judge(w *Waiter, patience time.Duration) Verdict {
 	l := q.lane
 	if w.Budget == 0 || l.Rate <= 0 {
 		return Waiting
 	}
-	wait := float64(q.ahead()) / l.Rate * float64(time.Second)
+	expected := time.Duration(min(float64(q.ahead())/l.Rate, longestWait.Seconds()) * float64(time.Second))
 	// A tenant that keeps emptying its own queue only comes in bursts.
-	lasting := len(l.queues) == 1 || w.Arrived-q.since > short(w.Budget)
+	lasting := len(l.queues) == 1 || w.Arrived-q.since > l.short(w)
+	standing := lasting && l.stands(w.Arrived, w)
+	if l.Overloaded && !standing && w.Allowance == 0 {
+		expected = 0 // The newest go first.
+	}
+	return l.refusal(w, expected, patience, standing, l.short(w))
+}
+
+// overdue returns a waiter that has been in q too long, or nil.
+func (q *queue) overdue(now time.Duration) (*Waiter, Verdict) {
+	w, l := q.timed.oldest, q.lane
+	if w == nil {
+		return nil, Waiting
+	}
+	var patience time.Duration // Otherwise its own timer ends the wait.
+	if l.Overloaded {
+		patience = time.Duration(burstWait * float64(w.Budget))
+	}
+	// Twice what judge allows, so that most refusals are made on arrival.
+	verdict := l.refusal(w, now-w.Arrived, patience, l.stands(now, w), 2*l.short(w))
+	if verdict == Waiting {
+		return nil, Waiting
+	}
+	return w, verdict
+}
+
+// refusal holds the expected wait against each allowance that applies. One of 0 does not.
+func (l *lane) refusal(w *Waiter, expected, patience time.Duration, standing bool, short time.Duration) Verdict {
 	switch {
-	case lasting && l.stands(w.Arrived, w.Budget) && wait > float64(short(w.Budget)):
+	case standing && expected > short:
 		return Standing
-	case !l.Overloaded && wait > float64(patience):
+	case w.Allowance > 0 && expected > w.Allowance:
+		return Goal
+	case patience > 0 && expected > patience:
 		return w.Late()
 	}
 	return Waiting
@@ -113,25 +149,15 @@ func (q *queue) ahead() int {
 	return min((q.timed.len+min(q.patient.len, q.timed.len+1))*len(q.lane.queues), q.lane.len)
 }
 
-// overdue returns a waiter that has been in q too long, or nil.
-func (q *queue) overdue(now time.Duration) (*Waiter, Verdict) {
-	switch oldest := q.timed.oldest; {
-	case oldest == nil:
-	case oldest.Allowance > 0 && now-oldest.Arrived > oldest.Allowance:
-		return oldest, Goal
-	case q.lane.stands(now, oldest.Budget) && now-oldest.Arrived > 2*short(oldest.Budget):
-		// Twice what judge allows, so that most refusals are made on arrival.
-		return oldest, Standing
-	case q.lane.Overloaded && float64(now-oldest.Arrived) > burstWait*float64(oldest.Budget):
-		return oldest, oldest.Late()
-	}
-	return nil, Waiting
-}
-
 // short returns how long a job may wait in a queue that is not catching up.
-func short(budget time.Duration) time.Duration {
-	part := time.Duration(shortWait * float64(budget))
-	return max(part, min(bunchGap, 2*part))
+func (l *lane) short(w *Waiter) time.Duration {
+	part := time.Duration(shortWait * float64(w.Budget))
+	short := max(part, min(bunchGap, 2*part))
+	if l.kind != nil && l.kind.isLimited() {
+		// A client that hangs up sets no deadline, and may be far less patient than a maximum wait.
+		short = min(short, shortCalls*l.kind.Limiter.CallTime())
+	}
+	return short
 }
 
 // A backlog follows whether a lane is keeping up with its jobs that have a budget.
@@ -147,12 +173,12 @@ type backlog struct {
 	price                             float64 // of its latest job
 }
 
-func (b *backlog) stands(now, budget time.Duration) bool {
-	age := now - b.since
-	if !b.Overloaded {
+func (l *lane) stands(now time.Duration, w *Waiter) bool {
+	age, budget := now-l.since, w.Budget
+	if !l.Overloaded {
 		age /= benefitOfDoubt
 	}
-	return b.backlogged && (age/standingBudgets > budget || age > max(budget, standingTime))
+	return l.backlogged && (age/standingBudgets > budget || age > max(budget, standingTime))
 }
 
 // review brings a lane's conditions up to date with those of its resource. A
@@ -163,7 +189,7 @@ func (l *lane) review(c Conditions, shared bool, leftBelow float64, now, elapsed
 	const leastMemory, longestMemory, memoryJobs, sigmas = 0.3, 10.0, 30, 3
 	l.seconds += elapsed.Seconds()
 	rate := l.served / max(l.seconds, leastMemory/2)
-	if shared {
+	if shared && (l.kind == nil || !l.kind.isLimited()) {
 		outrun := l.arrived-l.served > sigmas*math.Sqrt(l.served+1)
 		behind := (l.refused > 1 || l.isBehind(now)) && (l.arrived-l.served)*l.price >= leftBelow*l.seconds
 		if c.Overloaded = (c.Overloaded || outrun) && behind; c.Overloaded {
@@ -182,7 +208,7 @@ func (l *lane) review(c Conditions, shared bool, leftBelow float64, now, elapsed
 
 func (l *lane) isBehind(now time.Duration) bool {
 	for _, q := range l.queues {
-		if w := q.timed.oldest; w != nil && now-w.Arrived > short(w.Budget) {
+		if w := q.timed.oldest; w != nil && now-w.Arrived > l.short(w) {
 			return true
 		}
 	}

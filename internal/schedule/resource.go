@@ -14,17 +14,19 @@ type Resource struct {
 	// Conditions and Unit are set by the plan, and read at each Tick and grant.
 	Conditions
 	Unit Unit
-	Throttle
 	// Retrying is the jobs that have given up their place until they run again.
 	Retrying int
 
-	waiters arbiter
-	exempt  int // holders that do not count against the size
+	failures Failures
+	waiters  arbiter
+	exempt   int // holders that do not count against the size
 }
 
 // A Stage is a resource whose places are workers.
 type Stage struct {
 	Resource
+	Dependency
+	sizes Range
 	Index int
 	// Buffer, if not nil, has more asynchronous jobs that will start here.
 	Buffer Buffer
@@ -59,13 +61,13 @@ func (r *Resource) Return(shard gate.ShardID) { r.gate.Return(shard) }
 // that is about to be enqueued.
 func (r *Resource) Contend() { r.gate.SetContendedLocked(true) }
 
-// Size returns the limit, which failures may hold back for a moment. It needs no lock.
+// Size returns the limit. It needs no lock.
 func (r *Resource) Size() int { return int(r.size.Load()) }
 
 // Resize sets the limit. The caller must dispatch.
 func (r *Resource) Resize(size int) {
 	r.size.Store(int32(size))
-	r.gate.ResizeLocked(max(0, size-r.withheld) + min(r.exempt, gate.Unlimited-size))
+	r.gate.ResizeLocked(size + min(r.exempt, gate.Unlimited-size))
 }
 
 // Read returns the holders, and all who have left so far.

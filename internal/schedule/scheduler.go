@@ -11,9 +11,9 @@ import (
 type Clock interface {
 	// Now is asked only when a budget or a pace needs it.
 	Now() time.Duration
-	// Hurry asks for a Tick soon, and TickAt for one by the given time.
+	// Hurry asks for a Tick soon, and DispatchAt for a DispatchAll at the given time.
 	Hurry()
-	TickAt(time.Duration)
+	DispatchAt(time.Duration)
 }
 
 // A Scheduler admits the jobs of one pool and gives them workers. Whoever
@@ -22,6 +22,8 @@ type Scheduler struct {
 	Door   Resource
 	Stages []*Stage
 	ledger
+	kinds
+	Surroundings
 
 	// Service is a time within which an admitted job is likely to end.
 	Service time.Duration
@@ -32,6 +34,7 @@ type Scheduler struct {
 	lowest     lowestRank
 	queueLimit int
 	callers    int  // at the door, that name no first stage
+	shedAtDoor int  // since the last Tick, of the jobs that named no first stage
 	limited    bool // some group has a Limit
 	closed     bool
 	lastPurge  time.Duration
@@ -41,7 +44,6 @@ type Scheduler struct {
 // New returns a scheduler whose door admits nobody until it is resized.
 func New(clock Clock, queueLimit int) *Scheduler {
 	s := &Scheduler{clock: clock, queueLimit: queueLimit}
-	s.Door.Tolerance = AnyFailures
 	s.ledger = ledger{classes: map[string]*Class{}, accounts: map[accountKey]*account{}, seed: maphash.MakeSeed(), nextPurge: spareAccounts}
 	return s
 }
@@ -49,7 +51,6 @@ func New(clock Clock, queueLimit int) *Scheduler {
 // AddStage adds a stage with no workers.
 func (s *Scheduler) AddStage() *Stage {
 	stage := &Stage{Index: len(s.Stages)}
-	stage.Tolerance = AnyFailures
 	stage.gate.SetContendedLocked(s.closed)
 	s.Stages = append(s.Stages, stage)
 	return stage
@@ -83,10 +84,8 @@ func (s *Scheduler) Leave(g *Group, shard gate.ShardID) bool {
 func (s *Scheduler) Enqueue(w *Waiter, id Identity, patience time.Duration) Verdict {
 	w.queue = s.queueFor(&s.Door.waiters, w, id)
 	w.queue.lane.arrived++
+	s.holdToGoal(w, id)
 	verdict := w.queue.judge(w, patience)
-	if verdict == Waiting {
-		verdict = s.holdToGoal(w, id)
-	}
 	switch {
 	case w.Retry || w.Async:
 	case s.closed:
@@ -101,6 +100,9 @@ func (s *Scheduler) Enqueue(w *Waiter, id Identity, patience time.Duration) Verd
 	w.place = atDoor
 	if *s.doorCount(w)++; w.Async {
 		w.Stage.Contend()
+	}
+	if w.Call != nil {
+		w.Call.Kind.count(w.Call, 1)
 	}
 	s.Door.waiters.push(w, w.queue)
 	return Waiting
@@ -127,6 +129,13 @@ func (s *Scheduler) count(l *lane, verdict Verdict) {
 	s.Refused[verdict]++
 	l.group.Class.Refused[verdict]++
 	l.refused++
+	if l.kind != nil && l.kind.isLimited() {
+		l.kind.Limiter.Shed(1)
+	} else if l.stage != nil {
+		l.stage.Limiter.Shed(1)
+	} else {
+		s.shedAtDoor++
+	}
 }
 
 // Admit gives a job a place at the door whatever the limit, because one that
@@ -173,6 +182,9 @@ func (s *Scheduler) Remove(w *Waiter) {
 	switch w.place {
 	case atDoor:
 		*s.doorCount(w)--
+		if w.Call != nil {
+			w.Call.Kind.count(w.Call, -1)
+		}
 		s.Door.waiters.remove(w)
 	case atStage:
 		w.Stage.waiters.remove(w)
@@ -211,25 +223,26 @@ func (s *Scheduler) Lend(w *Waiter, most int) bool {
 func (s *Scheduler) DispatchStage(stage *Stage) {
 	s.Refill(stage)
 	for stage.waiters.len > 0 {
-		if stage.full = !s.take(&stage.Resource); stage.full {
+		if stage.full = !s.takeWorker(stage); stage.full {
 			return
 		}
 		q, waiting := stage.waiters.next(anyLane)
+		s.countStart(&stage.Dependency)
 		s.grant(&stage.Resource, q, waiting, s.nowFor(q))
 	}
 	// A closing pool must hear of every departure.
-	stage.gate.SetContendedLocked(s.closed || stage.tasks > 0 || stage.full && stage.callers > 0 || s.paced(&stage.Resource))
+	stage.gate.SetContendedLocked(s.closed || stage.tasks > 0 || stage.full && stage.callers > 0 || s.paced(&stage.Dependency))
 	stage.full = false
 }
 
 // Dispatch admits whoever can now go in.
 func (s *Scheduler) Dispatch() {
 	for s.Door.waiters.len > 0 {
-		q, waiting := s.Door.waiters.next((*lane).isOpen)
+		q, waiting := s.Door.waiters.next(s.isOpen)
 		if q == nil {
 			break
 		}
-		if !s.take(&s.Door) {
+		if !s.Door.gate.TakeLocked() {
 			return
 		}
 		now, stage := s.nowFor(q), q.lane.stage
@@ -238,11 +251,11 @@ func (s *Scheduler) Dispatch() {
 			continue
 		}
 		if stage != nil {
-			if stage.full = stage.waiters.len > 0 || !s.take(&stage.Resource); stage.full {
+			if stage.full = stage.waiters.len > 0 || !s.takeWorker(stage); stage.full {
 				s.Door.Return(0)
 				continue
 			}
-			s.countStart(&stage.Resource)
+			s.countStart(&stage.Dependency)
 		}
 		q.lane.group.inFlight.Add(1)
 		s.grant(&s.Door, q, waiting, now)
@@ -250,7 +263,32 @@ func (s *Scheduler) Dispatch() {
 			s.Refill(stage)
 		}
 	}
-	s.Door.gate.SetContendedLocked(s.closed || s.limited || s.paced(&s.Door))
+	s.Door.gate.SetContendedLocked(s.closed || s.limited)
+}
+
+// DispatchAll hands on whatever a pace was holding back.
+func (s *Scheduler) DispatchAll() {
+	for _, stage := range s.Stages {
+		s.DispatchStage(stage)
+	}
+	s.Dispatch()
+}
+
+// WaitingFor reports whether any job waits for a worker of the stage, and whether
+// most of those cannot be refused.
+func (s *Scheduler) WaitingFor(stage *Stage) (waiting, backlog bool) {
+	all, refusable := stage.Waiting()+stage.AtDoor(), 0
+	for _, l := range stage.waiters.active {
+		refusable += l.timed
+	}
+	if stage.callers > 0 {
+		for _, l := range s.Door.waiters.active {
+			if l.stage == stage {
+				refusable += l.timed
+			}
+		}
+	}
+	return all > 0, refusable <= all/2
 }
 
 // refillPart is the part of a full queue that drains before its submitters are
@@ -270,7 +308,10 @@ func (s *Scheduler) unblock(stage *Stage, slack int) {
 	}
 }
 
-func (l *lane) isOpen() bool {
+func (s *Scheduler) isOpen(l *lane) bool {
+	if l.kind != nil && !s.hasRoom(l.kind, l.patient) {
+		return false
+	}
 	return (l.stage == nil || !l.stage.full) && (l.group.Limit == 0 || l.group.InFlight() < l.group.Limit)
 }
 
@@ -280,10 +321,12 @@ func (s *Scheduler) grant(r *Resource, q *queue, waiting uint, now time.Duration
 	if stage := q.lane.stage; stage != nil && stage.Unit != ByCPU {
 		unit = stage.Unit
 	}
-	s.countStart(r)
 	r.waiters.charge(q, s.price(q.account, unit), waiting)
 	w := q.choose(now)
 	s.Remove(w)
+	if w.Call != nil {
+		s.beginCall(w.Call)
+	}
 	w.Admitted = true
 	w.Client.Answer(Granted)
 }

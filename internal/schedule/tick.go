@@ -6,7 +6,7 @@ import (
 )
 
 // Tick does what no job is there to do. It puts the resources' and groups'
-// settings in force, gives back what failures withheld, and turns away those who
+// settings in force, and turns away those who
 // have waited too long. Call it every few milliseconds while anything is queued.
 func (s *Scheduler) Tick(now time.Duration) {
 	elapsed := max(0, now-s.time)
@@ -38,21 +38,24 @@ func (s *Scheduler) Tick(now time.Duration) {
 	for _, q := range timed {
 		s.shed(q, now)
 	}
-	s.Door.restore()
 	for _, stage := range s.Stages {
-		stage.restore()
+		stage.Limiter.Shed(s.shedAtDoor)
 		s.unblock(stage, 0)
 		s.DispatchStage(stage)
 	}
+	s.shedAtDoor = 0
 	if now-s.lastPurge >= accountLifetime {
 		s.lastPurge = now
 		s.purge(accountLifetime)
+		s.purgeKinds()
 	}
 }
 
 // conditionsOf returns the conditions of the resource that holds a lane back.
 func (s *Scheduler) conditionsOf(l *lane) Conditions {
 	switch {
+	case l.kind != nil && l.kind.isLimited():
+		return l.kind.conditions()
 	case l.group.Limit > 0:
 		return l.group.Conditions
 	case l.stage != nil:
@@ -126,4 +129,16 @@ func (s *Scheduler) Load() (queued, busy int) {
 		queued, busy = queued+stage.Waiting()+stage.heldCallers+stage.heldTasks, busy+workers
 	}
 	return queued, busy
+}
+
+// LeastBudget returns the least budget among the next waiters of the lanes, or 0 if none has one.
+func (s *Scheduler) LeastBudget() (least time.Duration) {
+	for a := range s.arbiters {
+		for _, l := range a.active {
+			if w := l.queues[0].timed.oldest; w != nil && (least == 0 || w.Budget < least) {
+				least = w.Budget
+			}
+		}
+	}
+	return least
 }

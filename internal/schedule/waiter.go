@@ -8,6 +8,8 @@ type Waiter struct {
 	Client Client
 	// Stage is the one whose worker it wants, or nil for only a place at the door.
 	Stage *Stage
+	// Call, if not nil, begins as the job is admitted, for which its kind must have room.
+	Call *KindCall
 	// Arrived is when the wait began. It is needed only with a Budget, which is
 	// the time from then to the deadline or the end of the maximum wait.
 	Arrived, Budget time.Duration

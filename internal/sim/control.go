@@ -41,13 +41,17 @@ func newOwner(s *simulation) *owner {
 
 func (o *owner) Lock() {}
 
+func (*owner) WallOffset() time.Duration { return 0 }
+
+func (*owner) Stalled(string) {}
+
 func (o *owner) Unlock() {
 	o.Scheduler.Dispatch()
 }
 
 func (o *owner) SetTimer(d time.Duration) {
 	o.timerLate = false
-	o.sim.agenda.set(&o.timer, o.sim.now+d.Seconds())
+	o.sim.agenda.set(&o.timer, (o.Now()+d).Seconds()+1e-10) // Rounding must not make it early.
 }
 
 func (o *owner) StopTimer() { o.sim.agenda.cancel(&o.timer) }
@@ -56,7 +60,7 @@ func (o *owner) StopTimer() { o.sim.agenda.cancel(&o.timer) }
 func (o *owner) tick() {
 	s := o.sim
 	if o.timerLate || s.cpu.running < s.cpu.procs {
-		o.Step()
+		o.Fire(func() bool { return true })
 		s.feedBatch()
 		return
 	}
@@ -99,9 +103,9 @@ func (o *owner) readThread() meter.Reading {
 // fixedClock is the scheduler's clock in a run with no policy, where nothing ticks.
 type fixedClock struct{ *simulation }
 
-func (c fixedClock) Now() time.Duration { return c.clock() }
-func (fixedClock) Hurry()               {}
-func (fixedClock) TickAt(time.Duration) {}
+func (c fixedClock) Now() time.Duration     { return c.clock() }
+func (fixedClock) Hurry()                   {}
+func (fixedClock) DispatchAt(time.Duration) {}
 
 func duration(seconds float64) time.Duration {
 	return time.Duration(math.Round(seconds * float64(time.Second)))

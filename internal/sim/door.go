@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"context"
 	"time"
 
 	"github.com/tandem-pool/tandem/estimator"
@@ -18,7 +19,7 @@ func (s *simulation) knock(j *job) {
 		return
 	}
 	s.sampleJob(j)
-	if !s.scheduler.TryAdmit(s.firstStage(j), 0) {
+	if !s.tryAdmit(j) {
 		s.queueAtDoor(j)
 		return
 	}
@@ -31,6 +32,22 @@ func (s *simulation) knock(j *job) {
 		}
 	}
 	s.start(j)
+}
+
+func (s *simulation) tryAdmit(j *job) bool {
+	if kind := s.kindOf(j); kind != nil && kind.Watched() {
+		j.call = &schedule.KindCall{Kind: kind, Caller: j.caller(), Leaver: context.Background()}
+		return s.scheduler.TryAdmitCall(j.call, 0)
+	}
+	return s.scheduler.TryAdmit(s.firstStage(j), 0)
+}
+
+// kindOf returns the kind of a job that comes as by Pool.Do, or nil.
+func (s *simulation) kindOf(j *job) *schedule.Kind {
+	if s.control == nil || s.config.Flow {
+		return nil
+	}
+	return s.scheduler.Kind(j.identity.Class, j.identity.Class)
 }
 
 func (s *simulation) sampleJob(j *job) {
@@ -48,7 +65,7 @@ func (s *simulation) firstStage(j *job) *schedule.Stage {
 }
 
 func (s *simulation) queueAtDoor(j *job) {
-	j.waiter = schedule.Waiter{Client: j, Stage: s.firstStage(j), Arrived: s.clock()}
+	j.waiter = schedule.Waiter{Client: j, Stage: s.firstStage(j), Call: j.call, Arrived: s.clock()}
 	patience := j.waiter.SetBudget(s.budget(j), 0, s.scheduler.Service)
 	if s.world.Shed || s.scheduler.Enqueue(&j.waiter, j.identity, patience) != schedule.Waiting {
 		j.outcome = Refused
@@ -140,6 +157,7 @@ func (s *simulation) leave(j *job) {
 		}
 		now, cost := s.control.Meter.EndJob(&j.sample, estimator.Job{Outcome: j.sampledOutcome(), Last: last}, inStages)
 		s.control.RecordJob(&control.JobSample{
+			Kind: s.kindOf(j), Service: now - j.sample.Started, Outside: now - j.sample.Started - inStages,
 			Identity: j.identity, Async: j.async, Timed: s.world.Deadline > 0, Latency: cost.Latency,
 			Sample: mix.Sample{
 				Weight: j.sample.Weight, Outcome: j.sampledOutcome(), Visits: j.visited,
@@ -148,8 +166,11 @@ func (s *simulation) leave(j *job) {
 		})
 		s.control.StepIfDue(now)
 	}
-	if s.config.Stageless {
-		s.reportFailure(j, &s.scheduler.Door)
+	if j.call != nil {
+		s.scheduler.EndCall(j.call, j.callOutcome(), 0)
+	}
+	if kind := s.kindOf(j); kind != nil && s.config.Stageless {
+		s.reportFailure(j, &s.scheduler.Door, &kind.Dependency)
 	}
 	s.scheduler.Leave(j.group, 0)
 	s.scheduler.Dispatch()

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/tandem-pool/tandem/estimator"
+	"github.com/tandem-pool/tandem/internal/limiter"
 	"github.com/tandem-pool/tandem/internal/meter"
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
@@ -63,6 +64,8 @@ type progress struct {
 	sample       meter.Job
 	visit        meter.Visit
 	visitSampled bool
+	ticket       limiter.Call       // of a visit to a watched stage
+	call         *schedule.KindCall // of a job with no stages
 
 	served  bool // the dependency is working on its call
 	refused bool // or has turned it away

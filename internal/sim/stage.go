@@ -1,10 +1,12 @@
 package sim
 
 import (
+	"context"
 	"math"
 
 	"github.com/tandem-pool/tandem/estimator"
 	"github.com/tandem-pool/tandem/internal/control"
+	"github.com/tandem-pool/tandem/internal/limiter"
 	"github.com/tandem-pool/tandem/internal/schedule"
 	"github.com/tandem-pool/tandem/model"
 )
@@ -104,6 +106,9 @@ func (s *simulation) beginVisit(j *job) {
 	if j.visitSampled = st.control != nil && st.control.Meter.Sample(); j.visitSampled {
 		st.control.Meter.Begin(&j.visit, j.last)
 	}
+	if st.control != nil && st.workers.Watched() {
+		j.ticket = s.scheduler.BeginVisit(st.workers, j.caller(), context.Background())
+	}
 	j.last = st.index
 	s.compute(j)
 }
@@ -131,7 +136,11 @@ func (s *simulation) endVisit(j *job) {
 	}
 	st.tally.visits++
 	if st.workers != nil {
-		s.reportFailure(j, &st.workers.Resource)
+		if j.ticket.Begun() {
+			s.scheduler.EndVisit(st.workers, j.ticket, j.callOutcome(), duration(st.quirks.RetryAfter))
+			j.ticket = limiter.Call{}
+		}
+		s.reportFailure(j, &st.workers.Resource, &st.workers.Dependency)
 	}
 	s.release(st)
 	if j.refused {
@@ -144,16 +153,33 @@ func (s *simulation) endVisit(j *job) {
 	}
 }
 
-func (s *simulation) reportFailure(j *job, r *schedule.Resource) {
+func (s *simulation) reportFailure(j *job, r *schedule.Resource, d *schedule.Dependency) {
 	switch {
 	case s.control == nil:
 	case j.refused:
-		s.scheduler.Fail(r, schedule.PushedBack, duration(j.stage.quirks.RetryAfter))
+		r.CountFailure(schedule.PushedBack, duration(j.stage.quirks.RetryAfter))
+		s.scheduler.NoteRefusal(d)
 	case j.outcome == Failed:
-		s.scheduler.Fail(r, schedule.Failed, 0)
+		r.CountFailure(schedule.Failed, 0)
 	case j.cutShort:
-		s.scheduler.Fail(r, schedule.TimedOut, 0)
+		r.CountFailure(schedule.TimedOut, 0)
 	}
+}
+
+func (j *job) caller() limiter.Caller {
+	return limiter.Caller{Backlog: j.async || j.sim.world.Deadline == 0, Repeat: j.retries > 0}
+}
+
+func (j *job) callOutcome() limiter.Outcome {
+	switch {
+	case j.refused:
+		return limiter.Refused
+	case j.outcome == Failed:
+		return limiter.Failed
+	case j.cutShort:
+		return limiter.GaveUp
+	}
+	return limiter.Succeeded
 }
 
 // backOff waits, with no worker, to make a refused visit again.

@@ -163,7 +163,7 @@ func (h *handler) serveAsJob(w http.ResponseWriter, r *http.Request, route strin
 	ctx, body := startUpload(w, r)
 	defer body.finish()
 	ctx = label.With(ctx, func(s *label.Set) {
-		s.Route = route
+		s.Route, s.Kind = route, kindOf(r, route)
 		s.Request.Pool, s.Request.MaxWait = h.pool, defaultMaxWait
 	})
 	err = h.pool.Do(ctx, func(ctx context.Context) error {

@@ -17,12 +17,12 @@ var floors = []struct {
 	draws  uint64
 	floors []family.Target
 }{
-	{"healthy", 34, []family.Target{floor(family.Refused, family.Median, 0), floor(family.Delayed, family.Tenth, 8)}},
-	{"overload", 34, []family.Target{floor(family.Goodput, family.Median, 0.9), floor(family.OtherRoutes, family.Median, 80)}},
-	{"onepool", 34, []family.Target{floor(family.Goodput, family.Median, 0.94), floor(family.Goodput, family.Tenth, 0.5), floor(family.Refusals, family.Median, 0.15)}},
-	{"backlogs", 34, []family.Target{floor(family.Shortfall, 0.9, 1)}},
-	{"urls", 34, []family.Target{floor(family.Shortfall, 0.6, 1)}},
-	{"fleets", 8, []family.Target{floor(family.Goodput, family.Median, 0.85), floor(family.Fairness, family.Median, 0.8)}},
+	{"healthy", 34, []family.Target{floor(family.Refused, family.Tenth, 0), floor(family.Delayed, family.Tenth, 1)}},
+	{"overload", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.75), floor(family.OtherRoutes, family.Median, 99)}},
+	{"onepool", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.65), floor(family.Refusals, family.Median, 0.15)}},
+	{"backlogs", 34, []family.Target{floor(family.Shortfall, 0.2, 1)}},
+	{"urls", 34, []family.Target{floor(family.Shortfall, 0.1, 1)}},
+	{"fleets", 8, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Fairness, family.Median, 0.85)}},
 	{"cpu", 16, []family.Target{floor(family.Goodput, family.Median, 0.98), floor(family.Goodput, family.Worst, 0.9), floor(family.P99, family.Median, 1.1)}},
 	{"named", 34, []family.Target{floor(family.Missed, family.Tenth, 0)}},
 }

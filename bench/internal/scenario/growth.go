@@ -151,7 +151,7 @@ func (b builder) wide(callTimes, badShare float64, badAtOnce bool) {
 func (b builder) barrier() {
 	tasks := b.nearWhole(500, 1.5)
 	open := func() Callee { return meeting(tasks) }
-	b.backlog(tasks, Demand{}, 3*max(b.length, time.Second), Backlog{Workers: tasks, Open: open}, atLeast(tasksThatMet, 100))
+	b.backlog(tasks, Demand{}, 150*time.Second, Backlog{Workers: tasks, Open: open}, atLeast(tasksThatMet, 100))
 }
 
 func nearInformed(goodput, p99 float64) []Target {

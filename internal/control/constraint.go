@@ -1,32 +1,9 @@
 package control
 
 import (
-	"time"
-
 	"github.com/tandem-pool/tandem/estimator"
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
-
-// throttleLocked puts in force what the growth rule decides besides sizes.
-func (c *Controller) throttleLocked(now time.Duration) {
-	if c.ObserveOnly {
-		return
-	}
-	set := func(r *schedule.Resource, index int, s *estimator.Stage, size int) {
-		if r.SetPace(s.Pace, now); s.Last.RetryAfter > 0 {
-			r.Pause(now + s.Last.RetryAfter)
-		}
-		// Holding a worker back is of use only if the next plan will take it away.
-		if r.Tolerance = schedule.AnyFailures; size > 0 && !c.FixedSizes && (s.Min == 0 || s.Min < size) {
-			r.Tolerance = c.governor.Tolerance(index)
-		}
-	}
-	e := &c.Estimates
-	set(&c.Scheduler.Door, estimator.Door, &e.Door, c.Limit.Workers)
-	for i := range e.Stages {
-		set(&c.Stages[i].Resource, i, &e.Stages[i], c.Stages[i].Workers)
-	}
-}
 
 // Constraint names what holds back a stage or the door, or is empty if nothing does.
 func Constraint(s *estimator.Stage, e *estimator.Estimates) string {

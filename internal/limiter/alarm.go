@@ -1,0 +1,186 @@
+package limiter
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// horizonCalls successes are wanted for each failure that it takes to find a bound again.
+	horizonCalls = 22
+	// trustedSpans is how many times as many calls as it was read from a bound is kept for.
+	trustedSpans = 2
+	// restPauses is how many times a dependency's Retry-After a bound is kept for, at least.
+	restPauses = 20
+	// enoughCalls is the fewest accepted calls from which a rate is read.
+	enoughCalls = 2 * fewestTimes
+)
+
+// A span is the time since calls were last refused after others had been accepted.
+type span struct {
+	began                  time.Duration
+	begun, failed, repeats uint64
+	paused                 bool    // the dependency refused everything and asked for a wait
+	expected               float64 // the accepted calls that it should last
+}
+
+// A series is the spans in a row that ended early.
+type series struct {
+	tally
+	firstRate float64 // the best rate of accepted calls in it
+}
+
+// An alarm is what was seen in the span that a detector has ended.
+type alarm struct {
+	calls, accepted, seconds float64
+	early                    bool
+	lowest, refusedAt        int32 // the calls in flight at its failures: the fewest, and the last
+	retryAfter               float64
+	horizon                  float64 // the longest that is worth keeping a bound for
+}
+
+func (a *alarm) rate() float64 { return a.accepted / a.seconds }
+
+// answerAlarm lowers the count or the rate, or learns that neither is the cause.
+func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, retryAfter time.Duration) {
+	f := &l.refusals
+	f.before = f.limits
+	f.accepted = float64(max(1, min(int32(l.inFlight+1), d.lowest), f.cut.accepted[0], f.cut.accepted[1]))
+	f.silences, f.runPace = 0, 0
+
+	a := alarm{lowest: d.lowest, refusedAt: refusedAt, retryAfter: retryAfter.Seconds()}
+	a.calls, a.seconds = float64(l.begun-f.span.begun), (now - f.span.began).Seconds()
+	a.accepted = max(1, a.calls-float64(f.span.failed))
+	a.early = a.accepted < f.span.expected
+	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
+	f.shared.countAlarm(float64(f.span.failed) / a.calls)
+	lastSeries := f.series.tally
+	f.extendSeries(&a)
+
+	f.pausedSpans++
+	if !f.span.paused || !a.early {
+		f.pausedSpans = 0
+	}
+
+	plain := d == &f.errors
+	switch {
+	case f.pausedSpans >= 2 && a.accepted >= enoughCalls:
+		// A dependency that takes a burst and then asks for a wait, again and again, has a quota.
+		// Some of it went unused during the wait, so the rate is tried again within a few spans.
+		a.horizon = max(roundCalls, (trustedSpans+1)*a.accepted)
+		f.count, f.rate = bound{}, rateBelow(a.rate(), a.horizon)
+	case f.failsByChance(&a, plain):
+		d.learn(f.series.failed / max(1, f.series.ended))
+		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
+	case l.blamesCount(&a):
+		if plain && !f.isBound() {
+			f.opening = opening{failedShare: float64(f.span.failed) / a.calls, lowest: float64(a.lowest)}
+		}
+		l.lowerCount(&a)
+	case f.span.begun > 0 && a.accepted < enoughCalls:
+		// So few calls give no rate, so the span goes on under a lower one.
+		l.trimRate(&a)
+		f.shared.alarms--
+		f.early, f.series.tally = max(0, f.early-1), lastSeries
+		return
+	default:
+		l.lowerRate(&a)
+	}
+	if !plain && !l.backlog && l.callTime.count > 0 {
+		f.shareIfAlarmsGoOn(a.rate())
+	}
+	f.span = span{began: now, begun: l.begun, expected: a.horizon}
+	if f.count.level > 0 {
+		f.span.expected /= 2
+	}
+}
+
+func (f *refusals) extendSeries(a *alarm) {
+	f.early++
+	if !a.early {
+		f.early = 0
+	}
+	f.series.failed += float64(f.span.failed - f.span.repeats)
+	f.series.ended += a.calls - float64(f.span.repeats)
+	if f.early <= 1 {
+		f.series = series{firstRate: a.rate()}
+	} else if a.accepted >= enoughCalls {
+		f.series.firstRate = max(f.series.firstRate, a.rate())
+	}
+}
+
+// failsByChance reports whether several cuts have lowered the rate of accepted calls, and not stopped the failures.
+func (f *refusals) failsByChance(a *alarm, plain bool) bool {
+	const cuts, fallen = 3, 0.6
+	// A greater share of explicit refusals is never put down to chance.
+	const mostRefused = 0.2
+	share := f.series.failed / max(1, f.series.ended)
+	return f.early >= cuts && a.accepted >= enoughCalls && a.rate() < fallen*f.series.firstRate && (plain || share < mostRefused)
+}
+
+// blamesCount reports whether the failures came with more calls in flight than were lately accepted.
+// A count is tried first, since the calls in flight give it at once.
+func (l *Limiter) blamesCount(a *alarm) bool {
+	f := &l.refusals
+	switch {
+	case l.callTime.count == 0:
+		return true
+	case l.Least > 1 && int(a.refusedAt) <= l.Least:
+		return false // The owner would not keep to a lower count.
+	case f.count.level > 0:
+		return float64(a.refusedAt) > f.count.level
+	case f.rate.level > 0:
+		most := max(f.cut.accepted[0], f.cut.accepted[1])
+		return f.cut.succeeded >= fewestTimes && (a.lowest > most || a.lowest == most && most > 2)
+	}
+	return true
+}
+
+func (l *Limiter) lowerCount(a *alarm) {
+	const shortestTime = 1e-3
+	f := &l.refusals
+	inFlight := float64(max(1, l.inFlight))
+	oneRound := roundCalls + inFlight
+	a.horizon = min(a.horizon, max(oneRound, trustedSpans*a.accepted))
+	if f.count.level == 0 {
+		a.horizon = oneRound // A first count may be far too low.
+	}
+	a.horizon = max(a.horizon, restPauses*a.retryAfter*inFlight/max(l.callTime.mean, shortestTime))
+	f.count = countAt(min(inFlight, max(1, float64(a.refusedAt-1))), a.horizon)
+}
+
+// refusedPace returns the rate that was refused, and the last that was known to be accepted.
+func (l *Limiter) refusedPace() (refused, known float64) {
+	const nearly = 0.8
+	f := &l.refusals
+	if f.rate.level > 0 {
+		return f.rate.value(), f.rate.level
+	}
+	byLittlesLaw := max(float64(max(1, l.inFlight)+1), nearly*f.accepted) / max(l.callTime.mean, shortestCall)
+	return byLittlesLaw, byLittlesLaw
+}
+
+func (l *Limiter) trimRate(a *alarm) {
+	const deepest, mildest = 0.6, 0.9
+	f := &l.refusals
+	refused, _ := l.refusedPace()
+	rate := min(max((a.accepted+0.5)/a.seconds, deepest*refused), mildest*refused)
+	f.count, f.rate = bound{}, rateBelow(rate, max(f.rate.horizon, roundCalls))
+}
+
+func (l *Limiter) lowerRate(a *alarm) {
+	// A span that ran its course was below the quota for most of its time, so the quota is a little above its mean.
+	const above = 0.15
+	f := &l.refusals
+	refused, known := l.refusedPace()
+	rate, calls := (a.accepted+0.5)/a.seconds, a.accepted
+	if f.span.begun == 0 {
+		rate, calls = refused, float64(roundCalls+max(1, l.inFlight))/2
+	} else if !a.early {
+		rate = max(rate, (1-above)*known, min((1-margin)*refused, (1+above)*rate))
+	}
+	rate = min(max(rate, known/2), refused)
+	a.horizon = min(a.horizon, max(roundCalls, trustedSpans*calls))
+	a.horizon = max(a.horizon, restPauses*a.retryAfter*rate)
+	f.count, f.rate = bound{}, rateBelow(rate, a.horizon)
+}

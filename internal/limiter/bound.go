@@ -1,0 +1,53 @@
+package limiter
+
+import "math"
+
+const (
+	// margin is the part of its level by which a bound starts below it.
+	margin = 0.05
+	// A bound is dropped once it has grown to this multiple with no alarm.
+	outgrown = 6
+	// rateGrowthCalls is the fewest successes in which a rate's excess grows e-fold, since a
+	// quota's burst hides for a while that it has been passed.
+	rateGrowthCalls = 24
+)
+
+// A bound is a number of calls, or a rate, at which calls were refused. As in TCP CUBIC it
+// starts a little below that level, stays near it for long, and then rises ever faster.
+type bound struct {
+	level     float64 // 0 is none
+	successes float64 // since it was set
+	step      float64 // the least change that matters: 1 for a count, 0 for a rate
+	horizon   float64 // the successes after which it is at its level
+}
+
+// countAt returns a bound that starts at a number of calls that was accepted.
+func countAt(level, horizon float64) bound {
+	return bound{level: level, successes: horizon, step: 1, horizon: horizon}
+}
+
+// rateBelow returns a bound that starts below a rate that was refused.
+func rateBelow(level, horizon float64) bound { return bound{level: level, horizon: horizon} }
+
+func (b *bound) value() float64 {
+	if b.level == 0 {
+		return 0
+	}
+	x := b.successes/b.horizon - 1
+	steps := x * x * x
+	if x > 1 {
+		calls := b.horizon / 3 // The two curves then meet at the same slope.
+		if b.step == 0 {
+			calls = max(calls, rateGrowthCalls)
+		}
+		steps = math.Exp((x - 1) * b.horizon / calls)
+	}
+	return b.level + max(b.step, margin*b.level)*steps
+}
+
+func (b *bound) succeed() {
+	b.successes++
+	if b.value() > outgrown*b.level+FirstLimit*b.step {
+		*b = bound{}
+	}
+}

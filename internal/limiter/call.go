@@ -1,0 +1,42 @@
+package limiter
+
+import "time"
+
+// A Moment is when something happens.
+type Moment struct {
+	// Now never goes back. Wall is the time since 1970, and may be wrong or jump.
+	Now, Wall time.Duration
+	// CPUBound says that a lack of CPU may be why calls take longer.
+	CPUBound bool
+}
+
+// A Caller is who makes a call.
+type Caller struct {
+	// Backlog is set for work that waits as long as it must, and cannot be refused.
+	Backlog bool
+	// Repeat is set if the same request has been refused before.
+	Repeat bool
+}
+
+// A Call is the ticket that Begin gives and End takes.
+type Call struct {
+	Caller
+	inFlight int32 // itself included, as it began
+	number   uint64
+	began    time.Duration
+}
+
+// Begun reports whether the ticket came from Begin.
+func (c Call) Begun() bool { return c.number > 0 }
+
+// An Outcome is how a call ended.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Succeeded Outcome = iota
+	Failed            // with a plain error, which may be bad input
+	Refused           // the dependency said "not now"
+	GaveUp            // it timed out, or its caller left
+	Ignored           // it says nothing of the dependency
+)

@@ -1,0 +1,40 @@
+// Package limiter finds how much one dependency can take: a number of calls at
+// once, or a rate. It has no clock, lock or goroutine. Its owner tells it when
+// each call begins and ends, and keeps to the limit that it returns.
+//
+// A dependency with c servers serves n calls at once in a time T(n) that is flat
+// up to c, and then rises in proportion to n. The bend is the knee.
+//
+//	rise   = ln T(n) − ln T(few)                   ≈ max(0, ln(n/c))
+//	target = 0.1 + 0.15·spread + 0.5·error + 1/n   the rise at which n is held
+//	n     ← n · exp(gain · (target − rise))        once for each round of calls
+//
+// Replicas that share a dependency see the same rise. The term 1/n gives a small
+// replica a higher target than a large one, which moves them towards even shares.
+// T(few) is measured by a probe: a brief cut in the limit, at moments of the wall
+// clock on which replicas agree, so that the dependency's queue empties.
+//
+//	             rise is above target (a backlog),
+//	┌─────────┐  or overload is proven (callers)    ┌──────┐  wall clock   ┌─────────┐
+//	│ growing │ ──────────────────────────────────▶ │ held │ ────────────▶ │ probing │
+//	└─────────┘ ◀────────────────────────────────── └──────┘ ◀──────────── └─────────┘
+//	             three rounds with no queue                   one round
+//
+// While it is growing, a backlog doubles with each round that shows no rise, and
+// callers who can be refused have no limit.
+//
+// A dependency that refuses calls has no queue to measure. A cumulative sum of
+// its failures raises an alarm, which sets a bound b on the calls in flight or on
+// their rate. After s successes, with h the successes that a retry should wait for:
+//
+//	bound = b + step · (s/h − 1)³                  and exponential beyond s = 2h
+//
+// The limit in force is the least of the knee's and the bound's.
+//
+//   - round.go, reading.go and histogram.go: how calls are timed.
+//   - knee.go, grow.go, hold.go and probe.go: the three states.
+//   - watch.go and streak.go: what proves an overload.
+//   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
+//   - shared.go and suspect.go: the same for callers who can be refused.
+//   - stall.go: what happens when no call ends.
+package limiter

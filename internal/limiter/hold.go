@@ -1,0 +1,142 @@
+package limiter
+
+import "math"
+
+const (
+	// heldRounds are pooled to judge a size.
+	heldRounds = 4
+	// steerGain is the part of the distance to the target that the size moves in one call time.
+	// Replicas all move at once, so it must be small.
+	steerGain = 0.08
+	// deadBand, in standard errors, is the rise above the target that is put down to chance.
+	deadBand = 0.25
+	// giveWay is the least part of the checked size that is kept until the next probe, since
+	// the rise may be that of a dependency that has slowed by itself.
+	giveWay = 0.5
+	// calmStep is the growth after one round with no queue. Each further round adds as much.
+	calmStep = 0.1
+	// idleRounds in which the limit holds nobody back end it.
+	idleRounds = 3
+)
+
+// hold moves the size towards the one whose rise is the target.
+func (l *Limiter) hold(r *result, target float64) {
+	k := &l.knee
+	if jumped := k.hasJumped(r); jumped || k.jumped {
+		// The round of the jump is a mix of two speeds, so the next one counts too.
+		// A probe brings the baseline down again if this was a queue.
+		k.jumped = jumped
+		k.baseline, k.suspect, k.held = r.reading, true, r.reading
+		return
+	}
+	k.pool(r)
+	held := k.held
+	rise, stdErr := held.slowerThan(&k.baseline)
+	k.demand += (r.demand - k.demand) / 2
+	if !l.backlog {
+		target = max(leastTarget, target+k.claim())
+	}
+	// The target already allows for a part of the baseline's error.
+	const baselinePart = 0.75
+	chance := sigmas * math.Sqrt(held.variance+baselinePart*k.baseline.variance)
+	if rise < target/2 && rise+chance < target {
+		l.widen(r, target-max(0, rise))
+		k.held = held
+		k.held.calls = 1 // The next round decides afresh.
+		l.releaseIfIdle(r)
+		return
+	}
+	k.calm, k.idle = 0, 0
+	callTimes := r.seconds / math.Exp(r.cost)
+	gain := min(0.5, steerGain*callTimes)
+	excused := min(max(0, rise-target), deadBand*stdErr)
+	size := min(k.size, r.peak+1) * math.Exp(gain*max(-1, target-rise+excused))
+	k.resize(max(size, min(k.size, giveWay*k.checked)))
+	k.held = held
+}
+
+// hasJumped reports whether calls have become several times slower from one round to the next.
+// The size has not changed that much, so the dependency has slowed by itself.
+func (k *knee) hasJumped(r *result) bool {
+	const jump = 1.25 // 3.5 times, which chance hardly gives even with exponential times
+	last := k.last
+	k.last = r.reading
+	change, stdErr := r.since(&last)
+	return last.calls > 0 && change > jump+stdErr/2
+}
+
+// pool adds a round to those held, unless it differs from them.
+func (k *knee) pool(r *result) {
+	if k.held.calls > 0 {
+		if change, stdErr := r.since(&k.held); math.Abs(change) > sigmas*stdErr+slightRise/2 {
+			k.held = reading{}
+		}
+	}
+	k.held.calls = min(k.held.calls, heldRounds*r.calls)
+	k.held.add(r.reading)
+
+	// A queue alone does not spread times this widely, so the baseline's few calls were alike by chance.
+	const queueSpread = 0.45
+	if base := &k.baseline; k.suspect && k.held.spread > max(base.spread, queueSpread) {
+		base.variance *= square(k.held.spread / base.spread)
+		base.spread = k.held.spread
+	}
+}
+
+// claim is what is added to the target for the callers who are turned away. A replica that
+// turns away few then gives way to one that turns away many.
+func (k *knee) claim() float64 {
+	// The claim is nil where 1.65 times as many calls are offered as served, and grows little beyond.
+	const slope, neutral, greatest = 0.5, 0.5, 0.55
+	return slope * (min(k.demand, greatest) - neutral)
+}
+
+// widen follows a round with no queue.
+func (l *Limiter) widen(r *result, room float64) {
+	k := &l.knee
+	k.calm++
+	k.ceiling *= 1 + calmStep
+	if r.full {
+		k.resize(k.size * math.Exp(min(room, calmStep*float64(k.calm))))
+		k.checked = k.size
+	}
+}
+
+// retreat cuts the size after a round in which more calls were lost than before.
+func (l *Limiter) retreat(r *result) {
+	k := &l.knee
+	inUse := min(k.size, r.peak)
+	k.proven, k.calm = true, 0
+	switch {
+	case !r.gaveUp:
+		// Slow failures may be a run of bad input, so the cut is mild and the baseline learns from them.
+		const mildest = 0.7
+		k.resize(max(1, inUse*(1-r.wasted+k.baseline.wasted), inUse*mildest))
+		k.baseline.add(r.reading)
+		k.calm = 1
+	case r.wasted < 1:
+		k.ceiling = max(1, inUse/2)
+		rise, _ := r.slowerThan(&k.baseline)
+		k.resize(max(1, inUse*min(max(math.Exp(k.target()-rise), 0.25), 0.5)))
+	case inUse > 1.5:
+		k.calm, k.ceiling = calmRounds, 0
+		k.resize(max(1, inUse/4))
+	default:
+		// Even one call at a time is given up, so the number of calls is not the cause.
+		k.rebase(r.reading)
+		k.calm, k.ceiling = calmRounds, 0
+		k.resize(l.first())
+	}
+}
+
+// releaseIfIdle ends a limit that has held nobody back for some rounds.
+func (l *Limiter) releaseIfIdle(r *result) {
+	k := &l.knee
+	k.idle++
+	if r.full {
+		k.idle = 0
+	}
+	if k.idle >= idleRounds && k.proven {
+		k.proven, k.watch, k.ceiling = false, watch{}, 0
+	}
+}

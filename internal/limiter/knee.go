@@ -1,0 +1,159 @@
+package limiter
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// The target rise is the sum of four terms. A short queue keeps the servers busy, and
+	// times that vary need a longer one. An uncertain baseline errs towards a longer queue,
+	// which costs less than idle servers. The last is 1/size: one waiting call for each replica.
+	leastTarget, targetPerSpread, targetPerError = 0.1, 0.15, 0.5
+	// widestSpread is that of exponential times. More comes from unlike calls.
+	widestSpread = 1.0
+	// widestError keeps one poor baseline from allowing any queue.
+	widestError = 0.4
+	// roundError is the standard error that a round at the knee is sized for.
+	roundError = 0.15
+	// smallestSize is one call in flight for a sixteenth of the time.
+	smallestSize = 1.0 / 16
+	// calmRounds in a row with no queue start the growth again.
+	calmRounds = 3
+	// soundRounds make a baseline that is unlikely to be an accident.
+	soundRounds = 3
+	// notableWaste is a share of the time in flight that is too large to lose.
+	notableWaste = 0.15
+)
+
+// A knee follows the number of calls beyond which more only wait.
+type knee struct {
+	size     float64
+	proven   bool    // callers who can be refused are held to the size too
+	baseline reading // of calls that did not queue
+	rounds   int     // in the baseline
+	suspect  bool    // the baseline's calls may have queued
+	held     reading // of the calls at this size
+	last     reading // of the last round at the knee
+	jumped   bool    // the last round was several times slower than the one before
+	calm     int     // rounds in a row that showed no queue
+	idle     int     // rounds in a row in which the limit held nobody back
+	ceiling  float64 // set where calls were given up, or 0
+	checked  float64 // the size when it was last known to be sound
+	demand   float64 // the rounds' demand, smoothed
+	watch    watch
+}
+
+func (k *knee) growing() bool { return !k.proven || k.calm >= calmRounds && k.ceiling == 0 }
+
+// target is the rise in time, over the baseline, at which the limit is held.
+func (k *knee) target() float64 {
+	stdErr := min(widestError, math.Sqrt(k.baseline.variance))
+	spread := min(k.baseline.spread, widestSpread)
+	return leastTarget + targetPerError*stdErr + targetPerSpread*spread + 1/max(1, k.size)
+}
+
+func (k *knee) resize(size float64) {
+	if k.ceiling > 0 {
+		size = min(size, k.ceiling)
+	}
+	k.size, k.held = max(size, smallestSize), reading{}
+}
+
+func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
+
+// limitAtKnee starts to hold all callers to a size.
+func (l *Limiter) limitAtKnee(size float64) {
+	k := &l.knee
+	if k.rounds < soundRounds || !l.backlog && !k.proven {
+		k.suspect = true
+	}
+	k.proven, k.calm, k.idle, k.last = true, 0, 0, reading{}
+	k.resize(size)
+	k.checked = k.size
+}
+
+func (l *Limiter) finishRound(now time.Duration) {
+	if l.knee.size == 0 {
+		l.knee.size = l.first()
+	}
+	probed := l.probe.measuring
+	l.probe.cutting, l.probe.measuring = false, false
+	if timed := l.round.times.total; timed >= fewestTimes || probed && timed > 0 {
+		r := l.round.result(now)
+		l.judge(&r, probed)
+	}
+	l.refusals.nextRound()
+	l.probe.rested = !probed
+	l.round = l.nextRound(now, probed)
+}
+
+// nextRound sizes a round at about one call for each in flight, which takes one call time.
+func (l *Limiter) nextRound(now time.Duration, probed bool) round {
+	k := &l.knee
+	if !l.backlog && !k.proven {
+		// The queue of an overload grows for as long as a round lasts.
+		return round{wanted: min(l.inFlight, 2*roundCalls)}
+	}
+	next := round{wanted: l.inFlight, needsSlowCalls: true}
+	if !k.growing() {
+		next.wanted = max(l.inFlight, callsFor(min(k.baseline.spread, widestSpread), roundError))
+		const nearlyFull = 0.8
+		if probed || float64(l.inFlight) < nearlyFull*k.size {
+			// The calls that fill the queue again wait for less than those that follow.
+			next.after = now + duration(math.Exp(k.baseline.time))
+		}
+	}
+	next.wanted = min(next.wanted, max(int(k.size), 3*roundCalls))
+	// A size that has just grown is judged by the calls that it adds.
+	added := min(k.size-float64(l.inFlight), float64(2*l.inFlight))
+	next.wanted = max(next.wanted, int(added))
+	return next
+}
+
+// judge passes a round's result to the rule of the present state.
+func (l *Limiter) judge(r *result, probed bool) {
+	k := &l.knee
+	timesOut := l.backlog && r.gaveUp
+	switch {
+	case probed:
+		l.judgeProbe(r)
+	case r.cpuBound && k.proven:
+		// Times that the CPU has stretched say nothing of the dependency.
+	case r.cpuBound && k.rounds > 0 && r.time < k.baseline.time:
+		k.watch = watch{}
+		l.grow(r)
+	case r.cpuBound:
+		l.startFrom(r) // The baseline must not be quicker than what the CPU allows.
+	case k.rounds == 0 && timesOut && r.wasted == 1:
+		l.retreat(r)
+	case k.rounds == 0 && timesOut && r.wasted > notableWaste && !k.proven:
+		l.doubtFirstLimit(r)
+	case k.rounds == 0:
+		l.startFrom(r)
+	case !k.proven && !l.backlog:
+		l.watchForOverload(r)
+	default:
+		l.steer(r)
+	}
+}
+
+// steer judges a round of calls that have a limit, and a baseline to compare with.
+func (l *Limiter) steer(r *result) {
+	k := &l.knee
+	rise, stdErr := r.slowerThan(&k.baseline)
+	slower := rise > slightRise || r.cost > k.baseline.cost+costSlack
+	if r.wastesMoreThan(&k.baseline) && (slower || !r.gaveUp) {
+		l.retreat(r)
+		return
+	}
+	target := k.target()
+	if rise < -proofSigmas*stdErr-slightRise {
+		k.rebase(r.reading) // The dependency has become quicker.
+	}
+	if k.growing() {
+		l.judgeGrowth(r, target)
+	} else {
+		l.hold(r, target)
+	}
+}

@@ -1,0 +1,179 @@
+package limiter
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// FirstLimit is what a backlog starts with. It is the guess that a user would have made.
+	FirstLimit = 16
+	// A failure within 1/quickPart of a call time may be a refusal. A slower one has used a server.
+	quickPart = 6
+	// timedCalls is how many successes give a call time that can be trusted.
+	timedCalls = 2 * roundCalls
+)
+
+// A Limiter follows one dependency. The zero value is ready. It is not safe for concurrent use.
+type Limiter struct {
+	// First, if above FirstLimit, is what a backlog starts with.
+	First int
+	// Least is the number of calls in flight that the owner allows whatever the limit is.
+	Least int
+
+	inFlight int
+	begun    uint64
+	backlog  bool // the latest call was a backlog's
+	callTime runningMean
+
+	round    round
+	knee     knee
+	probe    probe
+	refusals refusals
+	stall    stall
+}
+
+// Begin notes that a call starts.
+func (l *Limiter) Begin(at Moment, caller Caller) Call {
+	if l.inFlight == 0 {
+		l.stall.restart(at.Now)
+	}
+	l.round.advance(at.Now, l.inFlight)
+	l.inFlight++
+	l.begun++
+	l.backlog = caller.Backlog
+	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now}
+	l.followClock(at)
+	if l.begun == 1 {
+		l.round.needsSlowCalls = caller.Backlog
+	}
+	l.round.begin(call, l.inFlight >= l.kneeLimit(true))
+	return call
+}
+
+// End notes that a call is over. A dependency that refused it may have asked for a wait.
+func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Duration) {
+	l.round.advance(at.Now, l.inFlight)
+	l.inFlight--
+	l.stall.restart(at.Now)
+	took := at.Now - call.began
+	if outcome == Succeeded {
+		l.callTime.add(took.Seconds(), l.inFlight)
+	}
+	forRefusals, forRound := l.interpret(call, outcome, took)
+	l.weighOutcome(at.Now, call, forRefusals, retryAfter)
+	l.round.end(at, call, forRound)
+	if outcome == Succeeded {
+		l.followStreak(at, took.Seconds())
+	}
+	if l.round.isComplete() {
+		l.finishRound(at.Now)
+	}
+	l.followClock(at)
+}
+
+// interpret returns what an outcome says of refusals, and what it says of a queue.
+func (l *Limiter) interpret(call Call, outcome Outcome, took time.Duration) (forRefusals, forRound Outcome) {
+	if outcome == GaveUp && took < l.CallTime() {
+		return GaveUp, Ignored // The caller left too soon to show a queue, but the call was not refused.
+	}
+	if outcome != Failed {
+		return outcome, outcome
+	}
+	forRefusals, forRound = Ignored, Ignored
+	quick := took < l.CallTime()/quickPart
+	if quick || l.callTime.count < timedCalls {
+		forRefusals = Failed
+	}
+	if !quick && call.Backlog && l.callTime.count > 0 {
+		forRound = Failed
+	}
+	return forRefusals, forRound
+}
+
+// Shed is told of callers who were turned away.
+func (l *Limiter) Shed(callers int) {
+	l.refusals.countShed(callers)
+	l.round.shed += callers
+}
+
+// Forget drops all that has been learnt. The calls in flight must still be ended.
+func (l *Limiter) Forget(now time.Duration) {
+	*l = Limiter{First: l.First, Least: l.Least, inFlight: l.inFlight, begun: l.begun}
+	l.stall.restart(now)
+}
+
+// Limit returns how many calls may be in flight, or 0 for any number.
+func (l *Limiter) Limit(backlog bool) int {
+	limit := l.kneeLimit(backlog)
+	if accepted := l.refusals.count.value(); accepted > 0 {
+		limit = min(limit, max(1, int(accepted)))
+	}
+	if limit == math.MaxInt {
+		return 0
+	}
+	return limit
+}
+
+// kneeLimit is the limit by the calls' times alone, or MaxInt.
+func (l *Limiter) kneeLimit(backlog bool) int {
+	if !backlog && !l.knee.proven {
+		return math.MaxInt
+	}
+	return max(1, int(math.Round(l.size())))
+}
+
+// size is the calls in flight that the times allow. It may be a fraction.
+func (l *Limiter) size() float64 {
+	if l.probe.cutting {
+		return l.probe.size
+	}
+	if l.knee.size == 0 {
+		return l.first()
+	}
+	return l.knee.size
+}
+
+func (l *Limiter) first() float64 { return float64(max(FirstLimit, l.First, l.Least)) }
+
+// Pace returns how many calls may start in a second, or 0 for any number.
+func (l *Limiter) Pace() float64 {
+	pace := lesserPace(l.refusals.rate.value(), l.refusals.runPace)
+	if size := l.size(); size < 1 && l.callTime.mean > 0 {
+		// A limit below one is one call at a time, with gaps between them.
+		pace = lesserPace(pace, size/l.callTime.mean)
+	}
+	return pace
+}
+
+func lesserPace(a, b float64) float64 {
+	if a == 0 || b == 0 {
+		return a + b
+	}
+	return min(a, b)
+}
+
+// PausedUntil returns the time before which no call should start.
+func (l *Limiter) PausedUntil() time.Duration { return l.refusals.pausedUntil }
+
+// InFlight returns the calls that have begun and not ended.
+func (l *Limiter) InFlight() int { return l.inFlight }
+
+// CallTime returns how long the latest successes took on average, or 0 before the first.
+func (l *Limiter) CallTime() time.Duration { return duration(l.callTime.mean) }
+
+// ServesBacklog reports whether the latest call was a backlog's, as is assumed before the first.
+func (l *Limiter) ServesBacklog() bool { return l.backlog || l.begun == 0 }
+
+// A runningMean follows the latest values.
+type runningMean struct{ mean, count float64 }
+
+// add looks back over about one call for each in flight, and timedCalls at least.
+func (m *runningMean) add(value float64, inFlight int) {
+	m.count = min(m.count+1, float64(max(timedCalls, inFlight)))
+	m.mean += (value - m.mean) / m.count
+}
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
+
+func square(x float64) float64 { return x * x }

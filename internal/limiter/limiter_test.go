@@ -1,0 +1,169 @@
+package limiter
+
+import (
+	"container/heap"
+	"math"
+	"testing"
+	"time"
+)
+
+const callTime = 100 * time.Millisecond
+
+// A dependency says how a call ends that begins with so many in flight, itself included.
+type dependency func(now time.Duration, inFlight int) (time.Duration, Outcome)
+
+func unlimited(time.Duration, int) (time.Duration, Outcome) { return callTime, Succeeded }
+
+func queuesBeyond(servers int) dependency {
+	return func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
+		return callTime * time.Duration(max(servers, inFlight)) / time.Duration(servers), Succeeded
+	}
+}
+
+type running struct {
+	ends    time.Duration
+	call    Call
+	outcome Outcome
+}
+
+type byEnd []running
+
+func (h byEnd) Len() int           { return len(h) }
+func (h byEnd) Less(i, j int) bool { return h[i].ends < h[j].ends }
+func (h byEnd) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
+func (h *byEnd) Push(x any)        { *h = append(*h, x.(running)) }
+func (h *byEnd) Pop() any {
+	last := (*h)[len(*h)-1]
+	*h = (*h)[:len(*h)-1]
+	return last
+}
+
+// A driver makes calls as its limiter allows, a millisecond at a time.
+type driver struct {
+	Limiter
+	now, wall       time.Duration
+	calls           byEnd
+	served, refused int
+}
+
+// run offers a backlog, or else one caller in each gap, who leaves if the limit is full.
+func (d *driver) run(length, gap time.Duration, serve dependency) {
+	const mostInFlight = 4096
+	backlog := gap == 0
+	for end := d.now + length; d.now < end; d.now += time.Millisecond {
+		at := Moment{Now: d.now, Wall: d.now + d.wall}
+		for len(d.calls) > 0 && d.calls[0].ends <= d.now {
+			r := heap.Pop(&d.calls).(running)
+			d.End(at, r.call, r.outcome, 0)
+			if r.outcome == Succeeded {
+				d.served++
+			}
+		}
+		for waiting := backlog || d.now%gap == 0; waiting && d.now >= d.PausedUntil(); waiting = backlog {
+			if limit := d.Limit(backlog); limit > 0 && d.InFlight() >= min(limit, mostInFlight) {
+				if !backlog {
+					d.refused++
+					d.Shed(1)
+				}
+				break
+			}
+			call := d.Begin(at, Caller{Backlog: backlog})
+			took, outcome := serve(d.now, d.InFlight())
+			heap.Push(&d.calls, running{d.now + took, call, outcome})
+		}
+	}
+}
+
+func (d *driver) wantKnee(t *testing.T, cause Cause, least, most int) {
+	t.Helper()
+	if found := d.Finding(); found.Cause != cause || found.Knee < least || found.Knee > most {
+		t.Errorf("found %+v, want cause %d and a knee from %d to %d", found, cause, least, most)
+	}
+}
+
+func TestBacklogIsNotWidenedBeforeACallEnds(t *testing.T) {
+	var d driver
+	d.run(2*time.Minute, 0, func(time.Duration, int) (time.Duration, Outcome) { return time.Hour, Succeeded })
+	if d.WidenIfStalled(d.now) || d.InFlight() != FirstLimit {
+		t.Errorf("%d calls are in flight under a limit of %d, want %d", d.InFlight(), d.Limit(true), FirstLimit)
+	}
+	if !d.WidenIfStalled(stallTime) || d.Limit(true) != 2*FirstLimit {
+		t.Errorf("after a stall the limit is %d, want %d", d.Limit(true), 2*FirstLimit)
+	}
+}
+
+func TestBacklogDoublesWhileItGains(t *testing.T) {
+	var d driver
+	d.run(8*callTime, 0, unlimited)
+	if limit := d.Limit(true); limit < 1024 {
+		t.Errorf("after 8 call times the limit is %d, want 1024 or more", limit)
+	}
+}
+
+func TestBacklogIsHeldAtTheKneeWhateverTheWallClockSays(t *testing.T) {
+	for _, offset := range []time.Duration{0, -100 * 365 * 24 * time.Hour, math.MaxInt64 / 2} {
+		var d driver
+		d.run(20*time.Second, 0, queuesBeyond(40))
+		d.wall = offset
+		d.run(40*time.Second, 0, queuesBeyond(40))
+		d.wantKnee(t, Queueing, 40, 56)
+		if capacity := 40 * 600; d.served < capacity*9/10 {
+			t.Errorf("with a jump of %v, %d of %d calls were served", offset, d.served, capacity)
+		}
+	}
+}
+
+func TestCallersAreNotLimitedByALeapOrASlowDependency(t *testing.T) {
+	var d driver
+	d.run(10*time.Second, 20*time.Millisecond, unlimited)
+	d.run(10*time.Second, 2*time.Millisecond, unlimited)
+	d.run(20*time.Second, 2*time.Millisecond, func(time.Duration, int) (time.Duration, Outcome) { return 5 * callTime, Succeeded })
+	if d.refused > 0 {
+		t.Errorf("%d callers were refused", d.refused)
+	}
+}
+
+func TestCallersAreLimitedOnceTheyQueue(t *testing.T) {
+	var d driver
+	d.run(10*time.Second, 10*time.Millisecond, queuesBeyond(20))
+	d.run(20*time.Second, 2*time.Millisecond, queuesBeyond(20))
+	d.wantKnee(t, Queueing, 20, 32)
+}
+
+func TestRoomThatGrowsIsUsedWithinThirtyCallTimes(t *testing.T) {
+	refusesBeyond := func(room int) dependency {
+		return func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
+			if inFlight > room {
+				return time.Millisecond, Refused
+			}
+			return callTime, Succeeded
+		}
+	}
+	var d driver
+	d.run(100*callTime, 0, refusesBeyond(5))
+	d.wantKnee(t, Count, 4, 7)
+	d.run(30*callTime, 0, refusesBeyond(50))
+	if limit := d.Limit(true); limit < 45 {
+		t.Errorf("the limit is %d, want about 50", limit)
+	}
+}
+
+func TestOutageIsTriedSeldomAndLeavesNoPace(t *testing.T) {
+	var d driver
+	d.run(10*time.Second, 5*time.Millisecond, unlimited)
+	tries := 0
+	d.run(20*time.Second, 5*time.Millisecond, func(time.Duration, int) (time.Duration, Outcome) {
+		tries++
+		if tries%7 == 0 {
+			return time.Millisecond, GaveUp
+		}
+		return time.Millisecond, Refused
+	})
+	if tries > 200 {
+		t.Errorf("%d of 4000 calls reached the dependency, want at most 200", tries)
+	}
+	d.run(4*time.Second, 5*time.Millisecond, unlimited)
+	if found := d.Finding(); found.Limited || d.Pace() > 0 {
+		t.Errorf("found %+v and a pace of %g, want no limit", found, d.Pace())
+	}
+}

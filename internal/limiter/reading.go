@@ -1,0 +1,96 @@
+package limiter
+
+import "math"
+
+const (
+	// A difference of so many standard errors is likely to be real, and of so many is proof.
+	sigmas, proofSigmas = 2, 3
+	// slightRise is the least change in time that matters, as a logarithm.
+	slightRise = 0.15
+	// clearRise is a change in time that a healthy dependency seldom shows.
+	clearRise = 2 * slightRise
+	// errorFactor is what the error of the median adds to that of a capped mean.
+	errorFactor = 1.7
+	// costSlack is how far the cost may rise with no queue. Slow calls gather among those
+	// in flight only by and by: if one in ten takes eleven times as long, it rises by 0.6.
+	costSlack = 0.6
+	// mostCalls is how many a reading remembers, so that it follows a slow drift.
+	mostCalls = 256
+)
+
+// A reading is what some calls took, by two measures in logarithms of seconds.
+type reading struct {
+	calls float64
+	// time is of the quicker calls. It is precise, and a queue moves it much.
+	time, spread, variance float64
+	// cost is the time in flight for each call that finishes. It is rough, but
+	// shows a queue that only a few slow calls meet.
+	cost float64
+
+	inFlight  float64
+	wasted    float64 // the share of the time in flight whose calls were lost
+	gap       float64 // between starts, in seconds
+	finishing float64 // calls a second
+}
+
+// varianceOfTime returns the variance of a reading's time.
+func varianceOfTime(spread, calls float64) float64 {
+	// A spread from few calls is itself uncertain, as in Student's t.
+	const fewCalls = 12
+	return square(errorFactor*spread) / calls * (1 + fewCalls/calls)
+}
+
+// callsFor returns how many calls give a time with so small a standard error.
+func callsFor(spread, stdErr float64) int { return int(square(errorFactor * spread / stdErr)) }
+
+// add pools another reading of the same thing.
+func (r *reading) add(other reading) {
+	kept := min(r.calls, mostCalls)
+	weight := other.calls / (kept + other.calls)
+	blend := func(ours *float64, theirs float64) { *ours += weight * (theirs - *ours) }
+	blend(&r.time, other.time)
+	blend(&r.spread, other.spread)
+	blend(&r.inFlight, other.inFlight)
+	blend(&r.wasted, other.wasted)
+	blend(&r.cost, other.cost)
+	blend(&r.gap, other.gap)
+	blend(&r.finishing, other.finishing)
+	r.calls = kept + other.calls
+	r.variance = square(1-weight)*r.variance + square(weight)*other.variance
+}
+
+// since returns how much slower the calls are than those before, and the standard error of that.
+func (r *reading) since(before *reading) (rise, stdErr float64) {
+	spread := r.spread
+	if r.calls <= roundCalls {
+		spread = max(spread, before.spread) // A few calls can be alike by chance.
+	}
+	return r.time - before.time, math.Sqrt(varianceOfTime(spread, r.calls) + before.variance)
+}
+
+// slowerThan is since, or else the rise in cost if that shows more.
+func (r *reading) slowerThan(before *reading) (rise, stdErr float64) {
+	rise, stdErr = r.since(before)
+	costRise := r.cost - before.cost - costSlack - math.Sqrt(1/r.calls+1/before.calls)
+	// A queue cannot explain more of a rise than the calls that were added.
+	costRise = min(costRise, math.Log(r.inFlight/before.inFlight))
+	if costRise > 0 {
+		rise = max(rise, costRise)
+	}
+	return rise, stdErr
+}
+
+// isMixed reports whether the calls are of unlike kinds, so that their time follows the mix.
+func (r *reading) isMixed() bool {
+	// The cost of exponential times lies about 1 above their time.
+	const widestGap = 2
+	return r.cost-r.time > widestGap
+}
+
+// wastesMoreThan reports whether a larger share of the time goes to calls that are lost, beyond chance.
+func (r *result) wastesMoreThan(before *reading) bool {
+	const leastShare = 0.1
+	share := (r.wasted*r.calls + before.wasted*before.calls) / (r.calls + before.calls)
+	chance := math.Sqrt(share * (1 - share) * (1/r.calls + 1/before.calls))
+	return r.lost >= fewestTimes && r.wasted > before.wasted+leastShare+sigmas*chance
+}

@@ -1,0 +1,238 @@
+package limiter
+
+import (
+	"math"
+	"time"
+)
+
+// The pause between two tries of a dependency that refuses everything doubles between these.
+const firstPause, longestPause = time.Millisecond, 2 * time.Second
+
+// refusals follows what a dependency accepts.
+type refusals struct {
+	errors, pushback detector
+	limits
+	pausedUntil time.Duration
+	runPace     float64 // the pace through a run of plain errors, or 0
+
+	expected    int // successes until a refusal that had no ticket is forgotten
+	repeatsPass int // successes for which a refused repeat counts as news, since one has passed
+
+	cut         cut
+	silences    int // cuts in a row with no call accepted between them
+	silentSince time.Duration
+	// before is what the last alarm replaced, and accepted the calls in flight that it found.
+	before      limits
+	accepted    float64
+	pausedSpans int // in a row
+	series      series
+	opening     opening
+	shared      shared
+	suspect     suspect
+}
+
+// limits is what an alarm changes.
+type limits struct {
+	count, rate bound
+	span        span
+	early       int // alarms in a row that came before the bound was back at its level
+}
+
+// A cut is what has happened since a bound was last lowered.
+type cut struct {
+	at        time.Duration
+	begun     uint64 // the calls before it
+	failed    uint64 // of the calls after it
+	succeeded int
+	ofCount   bool // refusals that were on their way may lower the count further
+	// accepted is the most calls in flight at which one succeeded, in this round and the last.
+	accepted [2]int32
+}
+
+// An opening is a first alarm for plain errors. Bad input fails at once, before any good call has
+// ended, so the alarm is undone if many more calls turn out to be accepted than were in flight at a failure.
+type opening struct {
+	failedShare, lowest float64
+	drained             time.Duration
+}
+
+func (f *refusals) isBound() bool { return f.count.level > 0 || f.rate.level > 0 }
+
+func (f *refusals) nextRound() {
+	f.cut.accepted = [2]int32{0, f.cut.accepted[0]}
+	f.suspect.seen = false
+}
+
+// IsRefused reports whether refusals have lately been seen or acted on.
+func (l *Limiter) IsRefused() bool {
+	f := &l.refusals
+	return f.isBound() || f.pushback.excess > 0 || f.expected > 0
+}
+
+// ExpectRefusals is told of a refusal of a call that had no ticket.
+func (l *Limiter) ExpectRefusals() { l.refusals.expected = mostCalls }
+
+func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, retryAfter time.Duration) {
+	f := &l.refusals
+	f.errors.prior, f.pushback.prior = usualErrors, usualRefusals
+	// The refusals that a bound meets as it rises are its own doing.
+	f.pushback.frozen = f.isBound()
+	if outcome == Ignored || l.followSharedRate(call, outcome) {
+		return
+	}
+	switch outcome {
+	case Refused:
+		l.weighRefusal(now, call, retryAfter)
+	case Failed:
+		f.span.failed++
+		f.pushback.pass()
+		if call.Backlog {
+			l.weighFailure(now, call, &f.errors, 0)
+		} else {
+			l.suspectCount(call)
+		}
+	default:
+		if outcome == Succeeded {
+			f.succeed(now, call)
+		}
+		// A call that was given up counts too. Behind a low bound, all may start too late to succeed.
+		if call.number > f.cut.begun {
+			f.count.succeed()
+			f.rate.succeed()
+		}
+		f.suspect.accept(call)
+		f.pushback.pass()
+		f.errors.pass()
+	}
+}
+
+// isNews reports whether a refusal says anything of the dependency. One request may be refused for ever.
+func (f *refusals) isNews(call Call) bool { return !call.Repeat || f.repeatsPass > 0 }
+
+func (l *Limiter) weighRefusal(now time.Duration, call Call, retryAfter time.Duration) {
+	f := &l.refusals
+	f.span.failed++
+	if !f.isNews(call) {
+		f.span.repeats++
+	}
+	if f.isNews(call) || f.silences > 0 {
+		l.weighFailure(now, call, &f.pushback, retryAfter)
+	} else if call.number > f.cut.begun {
+		f.cut.failed++
+	}
+}
+
+func (f *refusals) succeed(now time.Duration, call Call) {
+	f.expected = max(0, f.expected-1)
+	f.repeatsPass = max(0, f.repeatsPass-1)
+	if call.Repeat {
+		f.repeatsPass = 4 * mostCalls
+	}
+	if o := f.opening; o.failedShare > 0 && now > o.drained {
+		f.opening = opening{}
+		if f.count.level >= max(o.lowest+2, 1.5*o.lowest) {
+			f.errors.learn(o.failedShare)
+			f.count = bound{}
+		}
+	}
+	if call.number <= f.cut.begun {
+		return
+	}
+	f.cut.succeeded++
+	f.cut.accepted[0] = max(f.cut.accepted[0], call.inFlight)
+	f.silences, f.runPace = 0, 0
+}
+
+func (l *Limiter) weighFailure(now time.Duration, call Call, d *detector, retryAfter time.Duration) {
+	f := &l.refusals
+	if call.number > f.cut.begun {
+		f.cut.failed++
+	}
+	took := now - call.began
+	if l.wasOnItsWay(call, took) {
+		if f.cut.ofCount && f.count.level > 0 && now-f.cut.at <= 2*took {
+			f.count.level = min(f.count.level, float64(max(1, l.inFlight)))
+		}
+		return
+	}
+	plain := d == &f.errors
+	alarm := d.fail(call.inFlight, l.inFlight)
+	silent := f.cut.isSilent(call, plain) || alarm && !plain && f.silences > 0
+	switch {
+	case silent && plain:
+		l.passRun()
+	case silent:
+		l.backOff(now, retryAfter)
+	case alarm:
+		l.answerAlarm(now, d, call.inFlight, retryAfter)
+		f.opening.drained = now + 3*took
+	default:
+		return
+	}
+	d.excess = 0
+	f.cut = cut{at: now, begun: l.begun, ofCount: !silent || !plain || f.silences <= 1}
+}
+
+// wasOnItsWay reports whether a call was let in before the last cut could take effect.
+func (l *Limiter) wasOnItsWay(call Call, took time.Duration) bool {
+	f := &l.refusals
+	overLimit := f.count.level > 0 && float64(call.inFlight) > max(f.count.value(), float64(l.Least))
+	return f.cut.begun > 0 && (call.number <= f.cut.begun || call.began < f.cut.at+took/2 || overLimit)
+}
+
+// isSilent reports whether every call since the cut has failed, up to this one.
+func (c *cut) isSilent(call Call, plain bool) bool {
+	fewest := uint64(2)
+	if plain {
+		fewest++ // Two bad inputs in a row are common.
+	}
+	return c.begun > 0 && c.succeeded == 0 && c.failed >= max(fewest, call.number-c.begun)
+}
+
+// passRun answers plain errors when no call has been accepted since the last cut. They are a run of bad
+// input or an outage, and a lower limit cures neither. So the cut is undone, and the errors are only paced.
+func (l *Limiter) passRun() {
+	// A run that may still be bad input goes at this multiple of the pace of good work, and as fast as so many workers.
+	const hurry, leastWorkers = 4, 12
+	f := &l.refusals
+	if l.callTime.count < fewestTimes && l.inFlight > 0 {
+		return // The calls that were accepted will soon show how fast good work goes.
+	}
+	f.silences++
+	if f.silences == 1 {
+		// The calls in flight may still fill the dependency, so one more count is tried first.
+		f.count = countAt(float64(max(1, l.inFlight)), roundCalls)
+		return
+	}
+	if f.silences == 2 {
+		f.limits = f.before
+	} else if l.callTime.count > 0 {
+		f.runPace = f.accepted / l.callTime.mean
+	}
+	if f.silences < longestRun/4 {
+		f.runPace *= max(hurry, leastWorkers/f.accepted)
+	}
+}
+
+// backOff answers refusals when no call has been accepted since the last cut.
+func (l *Limiter) backOff(now, retryAfter time.Duration) {
+	const mostDoublings = 12
+	f := &l.refusals
+	f.silences++
+	if f.silences == 1 {
+		f.silentSince = now
+		f.span.paused = retryAfter > 0
+	}
+	if f.silences >= fewestTimes && now-f.silentSince > longestPause {
+		f.rate = bound{} // The rate was lowered for an outage, and would outlast it.
+	}
+	level := max(1, math.Floor(float64(l.inFlight)/2))
+	// The short horizon ends the bound after a few successes, as suits an outage that is over.
+	f.count = countAt(level, max(level/2, 2))
+	f.pausedUntil = max(f.pausedUntil, now+retryAfter)
+	if l.inFlight < max(1, l.Least) {
+		pause := max(l.CallTime(), firstPause)
+		pause = min(pause<<min(f.silences-1, mostDoublings), max(pause, longestPause))
+		f.pausedUntil = max(f.pausedUntil, now+pause)
+	}
+}

@@ -1,0 +1,167 @@
+package limiter
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// roundCalls is the fewest calls in a round.
+	roundCalls = 16
+	// fewestTimes is the fewest times from which a mean and a spread are read.
+	fewestTimes = 4
+	// endedShare of a round's calls must have ended before it is judged. To wait for
+	// the slowest would take several call times.
+	endedShare = 2.0 / 3
+	// endedWork is the part of a round's time in flight that must belong to calls that have ended.
+	endedWork = 0.25
+	// shortestCall keeps a logarithm finite, in seconds.
+	shortestCall = 1e-6
+)
+
+// A round is a run of consecutive calls, which are judged together. They are chosen
+// by when they begin, since those that end first are the quick ones.
+type round struct {
+	wanted         int           // calls
+	after          time.Duration // no call that begins earlier is part of it
+	needsSlowCalls bool          // endedWork applies
+	closed         bool          // it takes no more calls
+
+	first          uint64 // the number of its first call
+	opened, latest time.Duration
+	begun, running int
+	inFlight       float64 // summed over its calls' starts
+	full           bool    // a call took the last place under the limit
+	times          histogram
+	cpuBound       int
+	gaveUp         int
+
+	// The rest is of all the calls since it opened, and in seconds.
+	updated               time.Duration
+	peak                  int
+	busy                  float64 // summed over the calls in flight
+	newer                 int     // the calls in flight that began since
+	newerBusy, newerEnded float64 // their part of busy, and the part of that whose calls have ended
+	finished              float64 // calls
+	used, wasted          float64 // by the calls that succeeded, and by those that were lost
+	lost, left            int     // calls that failed or were given up, and the latter alone
+	shed                  int     // callers who were turned away
+}
+
+// advance passes the time up to now, with so many calls in flight.
+func (r *round) advance(now time.Duration, inFlight int) {
+	if r.begun > 0 {
+		seconds := (now - r.updated).Seconds()
+		r.busy += seconds * float64(inFlight)
+		r.newerBusy += seconds * float64(r.newer)
+	}
+	r.updated = now
+}
+
+func (r *round) begin(call Call, full bool) {
+	r.peak = max(r.peak, int(call.inFlight))
+	if r.begun == 0 && (r.closed || call.began < r.after) {
+		return
+	}
+	r.newer++
+	if r.closed {
+		return
+	}
+	if r.begun == 0 {
+		r.first, r.opened = call.number, call.began
+	}
+	r.begun++
+	r.running++
+	r.latest = call.began
+	r.inFlight += float64(call.inFlight)
+	r.full = r.full || full
+	r.closed = r.running+int(r.times.total) >= max(r.wanted, roundCalls)
+}
+
+func (r *round) end(at Moment, call Call, outcome Outcome) {
+	if r.begun == 0 {
+		return
+	}
+	if outcome == Succeeded || outcome == Failed {
+		r.finished++
+	}
+	if call.number < r.first {
+		return
+	}
+	took := max((at.Now - call.began).Seconds(), shortestCall)
+	r.account(outcome, took)
+	if call.number >= r.first+uint64(r.begun) {
+		return
+	}
+	r.running--
+	if outcome != Succeeded && outcome != GaveUp {
+		return
+	}
+	r.times.add(math.Log(took))
+	if outcome == GaveUp {
+		r.gaveUp++
+	}
+	if at.CPUBound {
+		r.cpuBound++
+	}
+}
+
+// account adds up the time of a call that began after the round opened.
+func (r *round) account(outcome Outcome, took float64) {
+	r.newer--
+	r.newerEnded += took
+	if outcome == Succeeded {
+		r.used += took
+	}
+	if outcome == Failed || outcome == GaveUp {
+		r.wasted += took
+		r.lost++
+	}
+	if outcome == GaveUp {
+		r.left++
+	}
+}
+
+func (r *round) isComplete() bool {
+	timed, running := r.times.total, float64(r.running)
+	if r.gaveUp >= fewestTimes && float64(r.gaveUp) > timed/4 && timed > running {
+		return true // Little succeeds, and each further call costs a whole time-out.
+	}
+	if !r.closed || timed < endedShare*(timed+running) {
+		return false
+	}
+	// Where most calls are far quicker than the rest, as with a cache, some of the slow ones must end too.
+	return !r.needsSlowCalls || r.newerEnded >= endedWork*r.newerBusy || r.left >= roundCalls
+}
+
+// A result is the reading of one round, and what else was seen during it.
+type result struct {
+	reading
+	peak, seconds float64
+	demand        float64 // the logarithm of the calls offered over those finished
+	lost          int
+	full          bool
+	cpuBound      bool
+	gaveUp        bool // most of the lost calls were given up, and did not fail
+}
+
+func (r *round) result(now time.Duration) result {
+	// Clients that retry multiply the callers turned away, so only so many count for each one served.
+	const mostShed = 1.5
+	calls, seconds := r.times.total+float64(r.running), (now - r.opened).Seconds()
+	mean, spread := r.times.capped(calls)
+	return result{
+		reading: reading{
+			calls: calls, time: mean, spread: spread, variance: varianceOfTime(spread, calls),
+			cost:      math.Log(max(r.busy, shortestCall) / max(r.finished, 1)),
+			inFlight:  r.inFlight / float64(r.begun),
+			wasted:    r.wasted / max(r.wasted+r.used, shortestCall),
+			gap:       (r.latest - r.opened).Seconds() / float64(max(1, r.begun-1)),
+			finishing: r.finished / max(seconds, shortestCall),
+		},
+		peak: float64(r.peak), seconds: seconds, lost: r.lost, full: r.full,
+		demand:   math.Log(1 + min(mostShed, float64(r.shed)/max(1, r.finished))),
+		cpuBound: float64(r.cpuBound) > r.times.total/2,
+		gaveUp:   2*r.left > r.lost,
+	}
+}

@@ -1,0 +1,78 @@
+package limiter
+
+const (
+	// sharedStep is the part by which each refusal lowers a shared rate.
+	sharedStep = 0.04
+	// sharedRefusals is the share of its callers at which a replica's refusals and its growth cancel.
+	sharedRefusals = 0.09
+	// sharedCalls after the last alarm, the dependency is taken to be this process's own again.
+	sharedCalls = 1000
+	// sharedHorizon lets a shared rate rise as any bound does once the refusals stop.
+	sharedHorizon = 2 * roundCalls
+)
+
+// shared is the state of a rate that other processes compete for, which shows in alarms that a
+// lower bound does not stop. Each refusal then lowers the rate, and each caller raises it, whether
+// served or turned away. Replicas meet the same share of refusals, so they serve the same share of callers.
+type shared struct {
+	alarms  int     // in a row, with many refusals
+	left    int     // calls for which the rate stays shared
+	refused int     // calls in a row
+	credit  float64 // how many callers who are turned away may still raise the rate
+}
+
+func (s *shared) countAlarm(failedShare float64) {
+	// A process that has found its own bound meets fewer refusals than this.
+	const many = 0.04
+	s.alarms++
+	if failedShare < many {
+		s.alarms = 0
+	}
+}
+
+func (f *refusals) shareIfAlarmsGoOn(accepted float64) {
+	if f.shared.alarms >= 2 {
+		f.shared.left, f.count = sharedCalls, bound{}
+		f.setSharedRate(accepted * (1 + sharedRefusals))
+	}
+}
+
+func (f *refusals) setSharedRate(rate float64) {
+	f.rate = bound{level: rate, successes: sharedHorizon, horizon: sharedHorizon}
+}
+
+// followSharedRate reports whether it has dealt with the outcome.
+func (l *Limiter) followSharedRate(call Call, outcome Outcome) bool {
+	// A flood of callers counts only as so many for each call made, and so many at once.
+	const creditPerCall, mostCredit = 1.5, 8
+	// So many refusals in a row are an outage.
+	const outage = 12
+	f, s := &l.refusals, &l.refusals.shared
+	if s.left == 0 {
+		return false
+	}
+	s.left--
+	s.credit = min(s.credit+creditPerCall, mostCredit)
+	f.rate.level *= 1 + sharedStep*sharedRefusals
+	s.refused++
+	if outcome != Refused {
+		s.refused = 0
+	}
+	if s.refused > outage || f.rate.level == 0 || l.backlog {
+		s.left, s.alarms = 0, 0
+	}
+	if outcome != Refused || !f.isNews(call) {
+		return false
+	}
+	f.span.failed++
+	f.setSharedRate(f.rate.value() * (1 - sharedStep))
+	return true
+}
+
+func (f *refusals) countShed(callers int) {
+	if f.shared.left > 0 {
+		counted := min(float64(callers), f.shared.credit)
+		f.shared.credit -= counted
+		f.rate.level *= 1 + sharedStep*sharedRefusals*counted
+	}
+}

@@ -1,0 +1,92 @@
+package limiter
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// streakCalls in a row must be slow. A healthy call is slow at most one time in three.
+	streakCalls = 8
+	// slowSpreads is how far above a clear rise a call is slow, in the baseline's spreads.
+	slowSpreads = 0.6
+	// streakSigmas is high because a streak is tested after every call.
+	streakSigmas = 3.5
+)
+
+// A streak is a run of slow calls. It proves an overload sooner than rounds can, if calls
+// also arrive faster than before and faster than they end, and take longer and longer.
+type streak struct {
+	began   time.Duration
+	begun   uint64  // the calls before it
+	settled bool    // its first two calls, whose time is biased by the wait for them, have been dropped
+	calls   float64 // that have ended
+	first   float64 // the mean time of the first few
+	usual   float64 // the mean time before it
+}
+
+// followStreak is told how many seconds a successful call took.
+func (l *Limiter) followStreak(at Moment, took float64) {
+	k, s := &l.knee, &l.knee.watch.streak
+	base := &k.baseline
+	if k.proven || l.backlog || k.rounds == 0 || base.isMixed() {
+		return
+	}
+	if at.CPUBound || s.begun == 0 || took < k.slowCall() {
+		// The running mean may already include calls that queued.
+		const mostDrift = 0.5
+		*s = streak{began: at.Now, begun: l.begun, usual: min(l.callTime.mean, math.Exp(base.cost+mostDrift))}
+		return
+	}
+	s.calls++
+	if s.calls <= fewestTimes {
+		s.first += took / fewestTimes
+	}
+	if s.calls == 2 && !s.settled {
+		*s = streak{began: at.Now, begun: l.begun, settled: true, usual: s.usual}
+		return
+	}
+	seconds := (at.Now - s.began).Seconds()
+	if l.streakIsProof(seconds, took) {
+		l.limitAtKnee(l.kneeByStreak(seconds))
+		l.round = round{}
+	}
+}
+
+// slowCall returns the seconds from which a call is slow.
+func (k *knee) slowCall() float64 {
+	spread := k.baseline.spread
+	if k.rounds < soundRounds {
+		spread = min(spread, widestSpread/2) // A queue that forms from the start widens the first rounds.
+	}
+	return math.Exp(k.baseline.time + clearRise + slowSpreads*spread)
+}
+
+func (l *Limiter) streakIsProof(seconds, took float64) bool {
+	const more, longer = 1.1, 1.2
+	// A dependency that ends under this part of its usual calls has slowed, and is not merely full.
+	const leastEnding = 0.4
+	s, base := &l.knee.watch.streak, &l.knee.baseline
+	arrived := float64(l.begun - s.begun)
+	expected := base.finishing * seconds
+	if l.knee.rounds >= soundRounds {
+		expected = seconds / max(base.gap, shortestCall)
+	}
+	if s.calls < streakCalls || s.calls < leastEnding*expected || took < longer*s.first || arrived < more*s.calls+2 {
+		return false
+	}
+	chance := math.Sqrt(arrived+square(expected)/base.calls) * math.Sqrt(min(1, (expected+fewestTimes)/arrived))
+	return arrived >= more*expected+streakSigmas*chance
+}
+
+// kneeByStreak is Little's law: a full dependency ends calls at its capacity.
+func (l *Limiter) kneeByStreak(seconds float64) float64 {
+	// The mean of a skewed time lies about so many spreads above its capped mean.
+	const skew = 1.3
+	// A rate from so few calls is rough, so the first cut is at most this deep.
+	const deepestCut = 8
+	s, base := &l.knee.watch.streak, &l.knee.baseline
+	logMean := max(min(base.cost, base.time+skew*min(base.spread, widestSpread)), math.Log(s.usual))
+	size := s.calls/seconds*math.Exp(logMean+slightRise) + 1
+	return min(float64(l.inFlight), max(float64(l.inFlight)/deepestCut, size))
+}
