@@ -78,6 +78,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	case f.failsByChance(&a, plain):
 		d.learn(f.series.failed / max(1, f.series.ended))
 		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
+		f.before = f.limits // A run of errors undoes the last alarm, and must not bring these bounds back.
 	case l.blamesCount(&a):
 		if plain && !f.isBound() {
 			f.opening = opening{failedShare: float64(f.span.failed) / a.calls, lowest: float64(a.lowest)}

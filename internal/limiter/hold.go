@@ -8,7 +8,7 @@ const (
 	heldRounds = 4
 	// steerGain is the part of the distance to the target that the size moves in one call time.
 	// Replicas all move at once, so it must be small.
-	steerGain = 0.08
+	steerGain = 0.1
 	// deadBand, in standard errors, is the rise above the target that is put down to chance.
 	deadBand = 0.25
 	// giveWay is the least fraction of knee.checked to which hold may shrink the size. Until the
@@ -26,19 +26,20 @@ const (
 // hold moves the size towards the one whose rise is the target.
 func (l *Limiter) hold(r *result, target float64) {
 	k := &l.knee
-	if jumped := k.hasJumped(r); jumped || k.jumped {
-		// The round of the jump is a mix of two speeds, so the next one counts too.
-		// A probe brings the baseline down again if this was a queue.
-		k.jumped = jumped
-		k.baseline, k.suspect, k.held = r.reading, true, r.reading
+	k.pool(r)
+	k.doubt.follow(r, &k.held)
+	if k.hasSlowedUnderCuts(r) {
+		k.acceptSlowdown()
 		return
 	}
-	k.pool(r)
 	held := k.held
 	rise, stdErr := held.slowerThan(&k.baseline)
 	k.demand += (r.demand - k.demand) / 2
 	if !l.backlog {
 		target = max(leastTarget, target+k.claim())
+	}
+	if rise < target {
+		k.doubt.before = held
 	}
 	// baselinePart is the share of the baseline's variance that is counted here, since the target
 	// already includes a term for the baseline's error.
@@ -60,16 +61,6 @@ func (l *Limiter) hold(r *result, target float64) {
 	k.held = held
 }
 
-// hasJumped reports whether calls have become several times slower from one round to the next.
-// The size has not changed that much, so the dependency has slowed by itself.
-func (k *knee) hasJumped(r *result) bool {
-	const jump = 1.25 // ln 3.5; chance hardly gives such a ratio, even with exponential latencies
-	last := k.last
-	k.last = r.reading
-	change, stdErr := r.since(&last)
-	return last.calls > 0 && change > jump+stdErr/2
-}
-
 // pool merges a round into knee.held. If their latencies differ significantly, the round replaces
 // the earlier ones.
 func (k *knee) pool(r *result) {
@@ -81,9 +72,8 @@ func (k *knee) pool(r *result) {
 	k.held.calls = min(k.held.calls, heldRounds*r.calls)
 	k.held.add(r.reading)
 
-	// queueSpread is the widest spread that queueing alone explains. A wider one means that the
-	// baseline's few calls were alike by chance, and that its variance is too low.
-	const queueSpread = 0.45
+	// Calls that vary more than the baseline's few did show that those were alike by chance, and that
+	// its variance is too low.
 	if base := &k.baseline; k.suspect && k.held.spread > max(base.spread, queueSpread) {
 		base.variance *= square(k.held.spread / base.spread)
 		base.spread = k.held.spread

@@ -1,9 +1,6 @@
 package limiter
 
-import (
-	"math"
-	"time"
-)
+import "math"
 
 const (
 	// The target rise is the sum of four terms. A short queue keeps the servers busy, and
@@ -39,14 +36,13 @@ type knee struct {
 	rounds   int     // in the baseline
 	suspect  bool    // the baseline's calls may have queued
 	held     reading // of the calls at this size
-	last     reading // of the last round at the knee
-	jumped   bool    // the last round was several times slower than the one before
 	calm     int     // rounds in a row that showed no queue
 	idle     int     // rounds in a row in which the limit held nobody back
 	ceiling  float64 // caps size after calls were given up; 0 is no cap
 	checked  float64 // the size as of the last probe, new knee or round with no queue
 	demand   float64 // result.demand, smoothed over rounds
 	watch    watch
+	doubt    doubt
 }
 
 func (k *knee) growing() bool { return !k.proven || k.calm >= calmRounds && k.ceiling == 0 }
@@ -70,52 +66,12 @@ func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
 // limitAtKnee starts to hold all callers to a size.
 func (l *Limiter) limitAtKnee(size float64) {
 	k := &l.knee
-	if k.rounds < soundRounds || !l.backlog && !k.proven {
+	if k.rounds < soundRounds || l.isWatching() && k.isYoung() {
 		k.suspect = true
 	}
-	k.proven, k.calm, k.idle, k.last = true, 0, 0, reading{}
+	k.proven, k.calm, k.idle, k.doubt = true, 0, 0, doubt{}
 	k.resize(size)
 	k.checked = k.size
-}
-
-func (l *Limiter) finishRound(now time.Duration) {
-	if l.knee.size == 0 {
-		l.knee.size = l.first()
-	}
-	probed := l.probe.measuring
-	l.probe.cutting, l.probe.measuring = false, false
-	if timed := l.round.times.total; timed >= fewestTimes || probed && timed > 0 {
-		r := l.round.result(now)
-		l.judge(&r, probed)
-		l.keepToUse(&r)
-	}
-	l.refusals.nextRound()
-	l.probe.rested = !probed
-	l.round = l.nextRound(now, probed)
-}
-
-// nextRound sizes a round at about one call for each in flight, which takes one call time.
-func (l *Limiter) nextRound(now time.Duration, probed bool) round {
-	k := &l.knee
-	if !l.backlog && !k.proven {
-		// An overload's queue grows until the round is judged, so the round is kept short.
-		return round{wanted: min(l.inFlight, 2*roundCalls)}
-	}
-	next := round{wanted: l.inFlight, needsSlowCalls: true}
-	if !k.growing() {
-		next.wanted = max(l.inFlight, callsFor(min(k.baseline.spread, widestSpread), roundError))
-		const nearlyFull = 0.8
-		if probed || float64(l.inFlight) < nearlyFull*k.size {
-			// The first calls to refill the dependency's queue wait less than later ones, so the
-			// round starts one call time later.
-			next.after = now + duration(math.Exp(k.baseline.time))
-		}
-	}
-	next.wanted = min(next.wanted, max(int(k.size), 3*roundCalls))
-	// A size that has just grown is judged by the calls that it adds.
-	added := min(k.size-float64(l.inFlight), float64(2*l.inFlight))
-	next.wanted = max(next.wanted, int(added))
-	return next
 }
 
 // judge passes a round's result to the rule of the present state.
@@ -138,7 +94,7 @@ func (l *Limiter) judge(r *result, probed bool) {
 		l.doubtFirstLimit(r)
 	case k.rounds == 0:
 		l.startFrom(r)
-	case !k.proven && !l.backlog:
+	case l.isWatching():
 		l.watchForOverload(r)
 	default:
 		l.steer(r)

@@ -31,6 +31,8 @@ type Limiter struct {
 	callTime runningMean
 
 	round    round
+	later    []round // the rounds that opened before it ended, oldest first
+	listener listener
 	knee     knee
 	probe    probe
 	refusals refusals
@@ -42,23 +44,34 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	if l.inFlight == 0 {
 		l.stall.restart(at.Now)
 	}
-	l.round.advance(at.Now, l.inFlight)
+	for r := range l.rounds {
+		r.advance(at.Now, l.inFlight)
+	}
 	l.inFlight++
 	l.begun++
 	l.backlog = caller.Backlog
 	l.refusals.futility.begin(caller)
 	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now}
+	l.refusals.suspect.begin(call)
 	l.followClock(at)
 	if l.begun == 1 {
 		l.round.needsSlowCalls = caller.Backlog
 	}
-	l.round.begin(call, l.inFlight >= l.kneeLimit(true))
+	if l.isWatching() {
+		l.overlapIfGrown()
+	}
+	full := l.inFlight >= l.kneeLimit(true)
+	for r := range l.rounds {
+		r.begin(call, full)
+	}
 	return call
 }
 
 // End notes that a call is over. A dependency that refused it may have asked for a wait.
 func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Duration) {
-	l.round.advance(at.Now, l.inFlight)
+	for r := range l.rounds {
+		r.advance(at.Now, l.inFlight)
+	}
 	l.inFlight--
 	l.stall.restart(at.Now)
 	took := at.Now - call.began
@@ -67,11 +80,13 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 	}
 	forRefusals, forRound := l.interpret(call, outcome, took)
 	l.weighOutcome(at.Now, call, forRefusals, retryAfter)
-	l.round.end(at, call, forRound)
+	for r := range l.rounds {
+		r.end(at, call, forRound)
+	}
 	if outcome == Succeeded {
 		l.followStreak(at, took.Seconds())
 	}
-	if l.round.isComplete() {
+	for l.round.isComplete() {
 		l.finishRound(at.Now)
 	}
 	l.followClock(at)
@@ -117,7 +132,8 @@ func (l *Limiter) IsOverloaded() bool {
 // Fork returns a limiter that knows what this one does, and has no calls in flight.
 func (l *Limiter) Fork() *Limiter {
 	fork := *l
-	fork.inFlight, fork.round, fork.probe = 0, round{}, probe{}
+	fork.inFlight, fork.probe = 0, probe{}
+	fork.dropRounds()
 	return &fork
 }
 

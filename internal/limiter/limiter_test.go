@@ -3,6 +3,7 @@ package limiter
 import (
 	"container/heap"
 	"math"
+	"math/rand/v2"
 	"testing"
 	"time"
 )
@@ -190,5 +191,71 @@ func TestABacklogWidensAgainAfterARunOfInstantCalls(t *testing.T) {
 	}
 	if got := l.Limit(true); got < 64 {
 		t.Errorf("the limit is %d, though 64 calls at once take no longer than one", got)
+	}
+}
+
+func TestCallersAreFreedSoonIfADependencySlowsByDegrees(t *testing.T) {
+	var d driver
+	d.run(10*time.Second, 5*time.Millisecond, unlimited)
+	began := d.now
+	slowing := func(now time.Duration, _ int) (time.Duration, Outcome) {
+		return callTime + min((now-began)/10, 3*callTime), Succeeded
+	}
+	d.run(15*time.Second, 5*time.Millisecond, slowing)
+	d.refused = 0
+	d.run(20*time.Second, 5*time.Millisecond, slowing)
+	if d.refused > 0 || d.Finding().Limited {
+		t.Errorf("%d callers were refused long after the slowdown, and the finding is %+v", d.refused, d.Finding())
+	}
+}
+
+func TestKneeIsKeptWhenAFullDependencySlowsThreefold(t *testing.T) {
+	const servers, gap, length = 20, 2 * time.Millisecond, 30 * time.Second
+	var d driver
+	d.run(10*time.Second, 10*time.Millisecond, queuesBeyond(servers))
+	d.run(20*time.Second, gap, queuesBeyond(servers))
+	d.served = 0
+	d.run(length, gap, func(now time.Duration, inFlight int) (time.Duration, Outcome) {
+		took, outcome := queuesBeyond(servers)(now, inFlight)
+		return 3 * took, outcome
+	})
+	if capacity := int(servers * length / (3 * callTime)); d.served < capacity*8/10 {
+		t.Errorf("%d of %d calls were served", d.served, capacity)
+	}
+}
+
+func TestNewReplicaIsLimitedOnlyIfItsCallsAreQuickerAtTheTicks(t *testing.T) {
+	period := periodFor((2 * callTime).Seconds())
+	for offset, want := range map[time.Duration]bool{0: true, period / 3: false} {
+		var d driver
+		limited := false
+		for range 400 {
+			d.run(callTime, 10*time.Millisecond, func(now time.Duration, _ int) (time.Duration, Outcome) {
+				if sinceTick(now+offset, period) < 6*callTime {
+					return callTime, Succeeded
+				}
+				return 2 * callTime, Succeeded
+			})
+			limited = limited || d.Finding().Limited
+		}
+		if limited != want {
+			t.Errorf("with quick calls %v before the ticks, limited is %t", offset, limited)
+		}
+	}
+}
+
+func TestBadRequestsAmongLongCallsSetNoLimit(t *testing.T) {
+	for seed := range uint64(30) {
+		var d driver
+		random := rand.New(rand.NewPCG(seed, 2))
+		d.run(150*time.Second, 50*time.Millisecond, func(time.Duration, int) (time.Duration, Outcome) {
+			if random.IntN(2) == 0 {
+				return time.Millisecond, Failed
+			}
+			return duration(10 * random.ExpFloat64()), Succeeded
+		})
+		if d.refused > 0 {
+			t.Errorf("seed %d: %d callers were refused", seed, d.refused)
+		}
 	}
 }

@@ -2,27 +2,20 @@ package limiter
 
 import (
 	"math"
-	"math/bits"
 	"time"
 )
 
 const (
-	// deepCut and shallowCut are the fractions of the size that a probe keeps, before and after the
-	// knee has settled.
+	// deepCut and shallowCut are the fractions of the size that a probe keeps. The deep cut leaves
+	// servers idle, so it is made only while the size may be far above the knee.
 	deepCut, shallowCut = 0.4, 0.65
-	// A probe waits drainCalls call times for the dependency's queue to empty, and then measures
-	// for probeCalls call times.
-	drainCalls, probeCalls = 0.7, 2
 	// A probe wants enough calls for a standard error of probeError, but asks for no more than
 	// probeSamples on that account, since a small size takes long to make them.
 	probeSamples, probeError = 14, 0.2
-	// periodCalls is the call times between probes, which is rounded up to a power of two in nanoseconds.
-	// Replicas whose periods differ then still share every probe of the longer period.
-	periodCalls = 24
-	// shortestPeriod, 0.54 s, makes a probe outlast the usual differences between clocks.
-	shortestPeriod = time.Duration(1) << 29
 	// A settled knee probes only once in settledPeriods periods.
 	settledPeriods = 4
+	// hurriedProbes is how many times in a period a limit probes that may be holding callers back for nothing.
+	hurriedProbes = 4
 	// settledError is the standard error that the baseline must be below for the knee to count as
 	// settled.
 	settledError = 0.3
@@ -45,7 +38,6 @@ type probe struct {
 	size         float64
 	wanted       int // calls
 	began, until time.Duration
-	unmoved      int // probes in a row that were slow, though the cut did not shorten the calls
 }
 
 // probeAlone has the next round made at a smaller size, whatever the clock says.
@@ -62,47 +54,51 @@ func (l *Limiter) followClock(at Moment) {
 			l.finishRound(at.Now)
 		}
 	}
+	if l.isWatching() {
+		l.listen(at)
+	}
 	if !p.measuring && p.rested && !k.growing() && k.held.calls > 0 && !at.CPUBound && !at.Unheeded {
 		l.probeIfDue(at)
 	}
 }
 
-// isOver lets a probe that has too few calls last up to three times as long.
+// isOver lets a probe that has too few calls last up to three times as long, and longer still if it
+// has too few to be read at all.
 func (p *probe) isOver(now time.Duration, calls int) bool {
-	return now >= p.until && (calls >= p.wanted || now-p.until >= 2*(p.until-p.began))
+	overdue := now-p.until >= 2*(p.until-p.began)
+	return now >= p.until && (calls >= p.wanted || overdue && calls >= fewestTimes)
 }
 
 func (l *Limiter) probeIfDue(at Moment) {
-	// mostStretch caps the call time that sets the period, as a multiple of the baseline's, so that
-	// a long queue does not delay the probe that would shorten it.
-	const mostStretch = 1.7
-	const longestShift = 58 // 2^58 ns is nine years
 	p, k := &l.probe, &l.knee
 	callTime := math.Exp(k.held.time)
-	wanted := duration(periodCalls * min(callTime, mostStretch*math.Exp(k.baseline.time)))
-	period := max(shortestPeriod, time.Duration(1)<<min(bits.Len64(uint64(wanted)), longestShift))
-	drain := duration(drainCalls * callTime)
-	length := min(drain+max(duration(probeCalls*callTime), shortestPeriod/16), period/2)
-	// Most calls come outside any probe's window, so they return before the costlier checks.
-	if sinceTick(at.Wall, period) > length/2 {
+	period := periodFor(callTime)
+	hurried := max(shortestPeriod, period/hurriedProbes)
+	// Most calls come outside any window, so they return before the costlier checks.
+	if _, open := windowAt(at, hurried, callTime); !open {
 		return
 	}
-	cut := deepCut
-	if k.isSettled() {
-		cut, period = shallowCut, period*settledPeriods
+	tooSlow := k.isTooSlow()
+	switch {
+	case k.isSettled():
+		period *= settledPeriods
+	case tooSlow && !k.doubt.queued:
+		period = hurried
 	}
-	late := sinceTick(at.Wall, period)
-	if late > length/2 || p.began > 0 && at.Now-p.began < period/2 {
+	w, open := windowAt(at, period, callTime)
+	if !open || p.began > 0 && at.Now-p.began < period/2 {
 		return
 	}
 	p.cutting, p.measuring, p.rested = true, true, false
-	p.began, p.until = at.Now, at.Now-late+length
+	p.began, p.until = at.Now, w.until
+	cut := shallowCut
+	if k.suspect || tooSlow {
+		cut = deepCut
+	}
 	p.size = max(cut*min(k.size, k.held.inFlight+1), smallestSize)
 	p.wanted = max(fewestTimes, min(probeSamples, callsFor(k.baseline.spread, probeError)), int(p.size/2))
-	l.round = round{wanted: math.MaxInt, after: at.Now - late + min(drain, length/2)}
+	l.round = round{wanted: math.MaxInt, after: w.drained}
 }
-
-func sinceTick(wall, period time.Duration) time.Duration { return (wall%period + period) % period }
 
 // isSettled reports whether the baseline is sound, and the size has held its rise near the target.
 func (k *knee) isSettled() bool {
@@ -120,47 +116,43 @@ func (l *Limiter) judgeProbe(r *result) {
 		k.held = r.reading
 		return
 	}
-	if !r.cpuBound && r.calls >= 2 && l.learnFromProbe(r) {
-		l.resizeAfterProbe(r)
+	if !r.cpuBound && r.calls >= 2 {
+		l.learnFromProbe(r)
 	}
 }
 
-// learnFromProbe updates the baseline, and reports whether the size can now be judged.
-// A slow probe has two explanations: the dependency has slowed, or other replicas kept its queue
-// full. Every replica takes part in at least one of any settledPeriods probes in a row, so if that
-// many are slow, the dependency has slowed.
-func (l *Limiter) learnFromProbe(r *result) bool {
-	k, p := &l.knee, &l.probe
-	base := &k.baseline
+// learnFromProbe updates the baseline, and then the size.
+func (l *Limiter) learnFromProbe(r *result) {
+	k, base := &l.knee, &l.knee.baseline
 	variance := varianceOfTime(max(r.spread, base.spread), r.calls) + square(drift)
 	base.variance += square(drift)
 	change := r.time - base.time
 	surprising := square(change) > square(surpriseSigmas)*(variance+base.variance)
 	dip, dipErr := k.held.since(&r.reading)
-	if surprising && change > 0 && p.until != alone {
-		if dip > slightRise+dipErr {
-			p.unmoved = 0
-			return true // The queue shortened but did not empty, so the size is far too large.
-		}
-		p.unmoved++
-		if p.unmoved < settledPeriods {
-			return false
-		}
+	// A limit that no probe has borne out yet is doubted on less evidence.
+	unfounded := !k.doubt.queued && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
+	if change > 0 && l.probe.until != alone && (surprising || unfounded || k.isTooSlow()) {
+		l.judgeSlowProbe(r)
+		return
 	}
-	p.unmoved = 0
+	k.doubt.queued = k.doubt.queued || isDip(dip, dipErr)
+	k.doubt.unmoved = 0
 	if surprising || k.suspect && change < 0 {
 		base.variance += square(change)
 	}
 	k.filter(r, base.variance/(base.variance+variance), dip)
-	return true
+	l.resizeAfterProbe(r)
 }
+
+// isFlat reports whether a probe's dip is far less than a queue at the target would have given.
+func (k *knee) isFlat(dip float64) bool { return dip < k.target()/3 }
 
 // filter moves the baseline towards a probe's reading by a Kalman filter's weight.
 func (k *knee) filter(r *result, weight, dip float64) {
 	base := &k.baseline
 	moved := weight * (r.time - base.time)
 	base.time += moved
-	if dip < k.target()/3 && k.held.time > base.time {
+	if k.isFlat(dip) && k.held.time > base.time {
 		// The cut did not shorten the calls, so those at the full size hardly queued either.
 		base.time += (k.held.time - base.time) / 2
 	}
@@ -172,16 +164,18 @@ func (k *knee) filter(r *result, weight, dip float64) {
 	// spread faster than a narrower one.
 	base.spread += max(0, r.spread-base.spread) * trust / 2
 	base.wasted += weight * (r.wasted - base.wasted)
-	k.suspect = moved < -slightRise
+	k.suspect = moved < -clearRise
 }
 
 // resizeAfterProbe moves the size to the target, as far as the readings can be trusted.
 func (l *Limiter) resizeAfterProbe(r *result) {
+	// The rounds have already steered by the same calls, so a full step would overshoot.
+	const stepPart = 0.6
 	k := &l.knee
 	held := k.held
 	k.baseline.inFlight, k.ceiling = r.inFlight, 0
 	rise, stdErr := held.slowerThan(&k.baseline)
-	gain := square(widestError) / (square(widestError) + square(stdErr))
+	gain := stepPart * square(widestError) / (square(widestError) + square(stdErr))
 	step := min(max(gain*(k.target()-rise), math.Log(deepCut)), math.Ln2)
 	if l.probe.until == alone {
 		if rise < k.target()/2 {

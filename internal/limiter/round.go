@@ -70,7 +70,7 @@ func (r *round) begin(call Call, full bool) {
 		return
 	}
 	if r.begun == 0 {
-		r.first, r.opened = call.number, call.began
+		r.first, r.opened, r.updated = call.number, call.began, call.began
 	}
 	r.begun++
 	r.running++

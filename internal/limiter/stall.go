@@ -31,7 +31,8 @@ func (l *Limiter) WidenIfStalled(now time.Duration) bool {
 		return false
 	}
 	s.widened = now
-	l.probe, l.round, l.refusals.count = probe{}, round{}, bound{}
+	l.probe, l.refusals.count = probe{}, bound{}
+	l.dropRounds()
 	l.knee = knee{size: max(l.first(), float64(2*l.inFlight), 2*l.size())}
 	return true
 }
@@ -47,6 +48,6 @@ func (l *Limiter) Abandoned() {
 	k := &l.knee
 	if !k.proven && k.rounds > 0 && l.inFlight > int(k.size) {
 		k.proven, k.calm = true, 0
-		l.round = round{}
+		l.dropRounds()
 	}
 }

@@ -9,6 +9,8 @@ const (
 	// streakCalls is how many calls in a row must be slow. A healthy call is slow at most one time
 	// in three, so such a streak seldom comes by chance.
 	streakCalls = 8
+	// youngStreakCalls takes its place while the baseline is young.
+	youngStreakCalls = 16
 	// A call is slow if its log latency exceeds the baseline's by clearRise plus slowSpreads times
 	// the baseline's spread.
 	slowSpreads = 0.6
@@ -31,7 +33,7 @@ type streak struct {
 func (l *Limiter) followStreak(at Moment, took float64) {
 	k, s := &l.knee, &l.knee.watch.streak
 	base := &k.baseline
-	if k.proven || l.backlog || k.rounds == 0 || base.isMixed() {
+	if !l.isWatching() || k.rounds == 0 || base.isMixed() {
 		return
 	}
 	if at.CPUBound || s.begun == 0 || took < k.slowCall() {
@@ -50,15 +52,15 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 	}
 	seconds := (at.Now - s.began).Seconds()
 	if l.streakIsProof(seconds, took) {
-		l.limitAtKnee(l.kneeByStreak(seconds))
-		l.round = round{}
+		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight)}
+		l.limitCallers(l.kneeByStreak(seconds), before)
 	}
 }
 
 // slowCall returns the seconds from which a call is slow.
 func (k *knee) slowCall() float64 {
 	spread := k.baseline.spread
-	if k.rounds < soundRounds {
+	if k.isYoung() {
 		spread = min(spread, widestSpread/2) // A queue that forms from the start widens the first rounds.
 	}
 	return math.Exp(k.baseline.time + clearRise + slowSpreads*spread)
@@ -72,10 +74,11 @@ func (l *Limiter) streakIsProof(seconds, took float64) bool {
 	s, base := &l.knee.watch.streak, &l.knee.baseline
 	arrived := float64(l.begun - s.begun)
 	expected := base.finishing * seconds
-	if l.knee.rounds >= soundRounds {
-		expected = seconds / max(base.gap, shortestCall)
+	fewest := float64(youngStreakCalls)
+	if !l.knee.isYoung() {
+		expected, fewest = seconds/max(base.gap, shortestCall), streakCalls
 	}
-	if s.calls < streakCalls || s.calls < leastEnding*expected || took < longer*s.first || arrived < more*s.calls+2 {
+	if s.calls < fewest || s.calls < leastEnding*expected || took < longer*s.first || arrived < more*s.calls+2 {
 		return false
 	}
 	chance := math.Sqrt(arrived+square(expected)/base.calls) * math.Sqrt(min(1, (expected+fewestTimes)/arrived))
@@ -95,4 +98,11 @@ func (l *Limiter) kneeByStreak(seconds float64) float64 {
 	logMean := max(min(base.cost, base.time+skew*min(base.spread, widestSpread)), math.Log(s.usual))
 	size := s.calls/seconds*math.Exp(logMean+slightRise) + 1
 	return min(float64(l.inFlight), max(float64(l.inFlight)/deepestCut, size))
+}
+
+// isYoung reports whether the baseline is of so few calls that it may be off by chance, or come from a
+// queue that was already forming.
+func (k *knee) isYoung() bool {
+	const youngCalls = 100
+	return k.rounds < soundRounds || k.baseline.calls < youngCalls
 }

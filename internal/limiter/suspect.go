@@ -9,8 +9,15 @@ const suspectFailures, suspectRounds = 8, 3
 // that plain errors are refusals. One success at that number clears it.
 type suspect struct {
 	level            int32 // 0 is none
+	tries            int   // the calls begun at that level or above
 	failures, rounds int
 	seen             bool // in this round
+}
+
+func (s *suspect) begin(call Call) {
+	if call.inFlight >= s.level {
+		s.tries++
+	}
 }
 
 func (s *suspect) accept(call Call) {
@@ -35,10 +42,12 @@ func (l *Limiter) suspectCount(call Call) {
 		s.seen = true
 		s.rounds++
 	}
-	if s.failures >= suspectFailures && s.rounds >= suspectRounds {
+	// A slow call that was accepted clears the level only when it ends, so most tries must have failed.
+	if s.failures >= suspectFailures && s.rounds >= suspectRounds && 2*s.failures > s.tries {
 		// Each retry of the level fails a caller, so the bound is kept for several rounds.
 		const keptRounds = 8
 		f.count = countAt(float64(max(1, s.level-1)), keptRounds*float64(roundCalls+s.level))
 		s.failures -= 2 // Two more failures set the bound again.
+		s.tries = s.failures
 	}
 }

@@ -6,14 +6,15 @@ const (
 	// baselineCalls is the most calls that are merged into the baseline. With more, the baseline
 	// would follow a queue that grows slowly.
 	baselineCalls = 160
-	// levelRounds is for how many rounds after calls have slowed a second change in latency proves
-	// an overload.
-	levelRounds = 16
-	// steadyCallTimes is how many call times must pass with no proof of an overload before the
-	// recent latency becomes the baseline.
+	// levelRounds is for how many rounds a higher latency must last to become the baseline.
+	levelRounds = 12
+	// steadyCallTimes is how often the baseline is replaced by the recent latency, whatever that has done.
 	steadyCallTimes = 100
 	// crowded is the multiple of the baseline's calls in flight below which no round is proof.
 	crowded = 1.7
+	// costlyRise is a rise in reading.cost that counts as a slowdown. Where times vary widely, it shows
+	// several rounds before the rise in reading.time does, since cost covers every call in flight.
+	costlyRise = 0.4
 	// slightWaste is a rise in the share of lost time that may be chance.
 	slightWaste = 0.05
 )
@@ -22,16 +23,22 @@ const (
 // no proof, since the dependency may have slowed by itself, and more calls are then needed.
 type watch struct {
 	recent    reading // of the last few rounds
+	unrest    float64 // the mean distance of a round's time from recent
 	risen     bool    // calls have slowed since the baseline
 	level     reading // of the rounds after the one in which they did
 	rounds    int     // since then
-	callTimes float64 // since then
+	callTimes float64 // since then, or since the baseline was replaced
 	streak    streak
+	heard     float64 // the evidence that other replicas are probing
 }
+
+// isWatching reports whether the calls are those of callers who have no limit.
+func (l *Limiter) isWatching() bool { return !l.backlog && !l.knee.proven }
 
 func (l *Limiter) watchForOverload(r *result) {
 	k := &l.knee
 	if !k.showsOverload(r) {
+		k.watch.follow(r, &k.baseline)
 		k.followBaseline(r)
 		l.grow(r)
 		return
@@ -39,11 +46,18 @@ func (l *Limiter) watchForOverload(r *result) {
 	rise, _ := r.slowerThan(&k.baseline)
 	byLittlesLaw := max(r.finishing, k.baseline.finishing) * math.Exp(k.baseline.cost+slightRise)
 	byRise := r.inFlight * math.Exp(k.target()-rise)
-	l.limitAtKnee(min(r.peak, max(byLittlesLaw, byRise, 1)))
+	l.limitCallers(min(r.peak, max(byLittlesLaw, byRise, 1)), r.reading)
+}
+
+// limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
+func (l *Limiter) limitCallers(size float64, before reading) {
+	l.limitAtKnee(size)
+	l.knee.doubt = doubt{before: before}
+	l.dropRounds()
 }
 
 // showsOverload reports whether more calls are in flight and slower, and either callers
-// give up who did not before, or the time has not settled at a new level.
+// give up who did not before, or the time has risen again since it first rose.
 func (k *knee) showsOverload(r *result) bool {
 	base, w := &k.baseline, &k.watch
 	if r.inFlight < crowded*base.inFlight || r.inFlight < fewestTimes {
@@ -52,54 +66,77 @@ func (k *knee) showsOverload(r *result) bool {
 	if rise, stdErr := r.slowerThan(base); r.wastesMoreThan(base) && rise > clearRise+stdErr {
 		return true
 	}
-	if rise, stdErr := r.since(base); rise < clearRise+sigmas*stdErr {
-		return false
-	}
-	if !w.risen || w.level.calls == 0 || w.rounds > levelRounds || base.isMixed() || w.level.isMixed() {
-		return false
-	}
-	if rise, stdErr := w.level.since(base); rise < slightRise+proofSigmas*stdErr {
-		return false
-	}
-	change, stdErr := r.since(&w.level)
-	roseAgain := change > slightRise+proofSigmas*stdErr && r.inFlight > math.Exp(slightRise)*w.level.inFlight
-	// A queue that other replicas have begun to limit shortens, and this one must take its part.
-	fellPartWay := -change > clearRise+proofSigmas*stdErr
-	return roseAgain || fellPartWay
+	return w.risen && w.level.calls > 0 && !base.isMixed() && !w.level.isMixed() && w.hasRisenAgain(r, base)
 }
 
-// followBaseline adds a round that showed no overload to the baseline or, if calls have slowed, to
-// watch.level.
-func (k *knee) followBaseline(r *result) {
-	base, w := &k.baseline, &k.watch
+// hasRisenAgain reports whether calls are slower and more numerous than at the level to which they first rose.
+func (w *watch) hasRisenAgain(r *result, base *reading) bool {
+	change, stdErr := r.since(&w.level)
+	added := math.Log(r.inFlight / w.level.inFlight)
+	if change > slightRise+proofSigmas*stdErr {
+		return added > slightRise
+	}
+	// Cost also rises while a few slow calls accumulate, so it is proof only if the time agrees with it.
+	rise, riseErr := r.since(base)
+	agrees := rise > proofSigmas*riseErr && change > slightRise-stdErr/2
+	return agrees && r.cost-w.level.cost > clearRise && added > clearRise
+}
+
+// follow notes a round that showed no overload.
+func (w *watch) follow(r *result, base *reading) {
+	if w.recent.calls > 0 {
+		w.unrest += (math.Abs(r.time-w.recent.time) - w.unrest) / (2 * soundRounds)
+	}
 	w.recent.calls = min(w.recent.calls, soundRounds*r.calls)
 	w.recent.add(r.reading)
 	w.rounds++
 	w.callTimes += r.seconds / math.Exp(r.cost)
+	if w.risen {
+		w.followLevel(r, base)
+		return
+	}
+	// The round in which calls slow down is a mix of two speeds, so the level starts with the next.
 	rise, stdErr := r.since(base)
-	switch {
-	case w.risen:
-		if w.rounds < levelRounds && w.level.calls < soundRounds*r.calls {
-			w.level.add(r.reading)
-		}
-	case rise > slightRise+sigmas*stdErr:
+	if rise > slightRise+sigmas*stdErr || rise > 0 && r.cost > base.cost+costlyRise {
 		w.risen, w.level, w.rounds, w.callTimes = true, reading{}, 0, 0
-	case rise < sigmas*stdErr && r.cost < base.cost+1 && base.calls < baselineCalls:
+	}
+}
+
+func (w *watch) followLevel(r *result, base *reading) {
+	if w.level.calls == 0 {
+		w.level = r.reading
+	} else if change, stdErr := r.since(&w.level); change < stdErr && w.level.calls < soundRounds*r.calls {
+		// Slower rounds are left out, or the level would follow a queue that grows.
+		w.level.add(r.reading)
+	}
+	if rise, stdErr := w.level.since(base); rise < slightRise+stdErr {
+		w.risen = false // The one slow round was chance.
+	}
+}
+
+// hasLevelled reports whether calls that slowed down have stayed at their new time.
+func (w *watch) hasLevelled(r *result) bool {
+	if !w.risen || w.rounds <= levelRounds {
+		return false
+	}
+	change, stdErr := r.since(&w.level)
+	return change < slightRise/2+stdErr
+}
+
+// followBaseline adds a round to a young baseline, and replaces one that calls have left for good.
+func (k *knee) followBaseline(r *result) {
+	base, w := &k.baseline, &k.watch
+	rise, stdErr := r.since(base)
+	if !w.risen && rise < sigmas*stdErr && r.cost < base.cost+1 && base.calls < baselineCalls {
 		base.add(r.reading)
 		k.rounds++
 	}
 
 	rise, stdErr = w.recent.since(base)
 	quicker := rise < -clearRise-proofSigmas*stdErr
-	if w.risen && w.level.calls > 0 {
-		if rise, stdErr := w.level.since(base); rise < slightRise+stdErr {
-			w.risen = false // The one slow round was chance.
-			base.add(w.level)
-		}
-	}
-	steady := w.callTimes >= steadyCallTimes && r.wasted <= base.wasted+slightWaste
-	if quicker || steady {
+	steady := w.hasLevelled(r) || w.callTimes >= steadyCallTimes
+	if quicker || steady && r.wasted <= base.wasted+slightWaste {
 		k.baseline, k.rounds = w.recent, soundRounds
-		w.risen, w.rounds, w.callTimes = false, 0, 0
+		w.risen, w.callTimes = false, 0
 	}
 }
