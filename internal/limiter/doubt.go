@@ -8,7 +8,7 @@ const (
 	// dipSigmas is the allowance for chance in a dip. It is low, since to miss a queue costs only latency.
 	dipSigmas = 1.5
 	// patientProbes is how many probes in a row must show no dip before a baseline is given up, if
-	// an earlier one did show a dip. Replicas that have no limit yet can keep a queue full for a while.
+	// a queue is likely. Replicas that have no limit yet can keep a queue full for a while.
 	patientProbes = 3
 	// jump, a factor of 2.5, is a rise within two rounds that a change of size does not explain.
 	jump = 0.9
@@ -21,11 +21,15 @@ const (
 // A doubt follows calls that stay slower than the target under a limit. Either they still queue, or
 // the dependency has slowed and the baseline is too low. Only a queue gets shorter when the limit is cut.
 type doubt struct {
-	before  reading    // of the calls before the cuts that have not shortened them
-	last    [2]reading // of the last two rounds, since the round of a jump is a mix of both speeds
-	queued  bool       // a probe has shortened the calls to the baseline, and they have not jumped since
-	unmoved int        // probes in a row that did not
+	before reading    // of the calls before the cuts that have not shortened them
+	last   [2]reading // of the last two rounds, since the round of a jump is a mix of both speeds
+	// queued is set once a probe has shortened the calls to the baseline, and loaded if more calls may have
+	// caused their rise. A jump clears both.
+	queued, loaded bool
+	unmoved        int // probes in a row that did not shorten the calls
 }
+
+func (d *doubt) expectsQueue() bool { return d.queued || d.loaded }
 
 // follow notes a round at the full size, and the reading that it has been pooled into.
 func (d *doubt) follow(r *result, held *reading) {
@@ -35,7 +39,7 @@ func (d *doubt) follow(r *result, held *reading) {
 	}
 	for i := range d.last {
 		if change, stdErr := r.since(&d.last[i]); d.last[i].calls > 0 && change > jump+stdErr {
-			d.queued = false
+			d.queued, d.loaded = false, false
 		}
 	}
 	d.last = [2]reading{r.reading, d.last[0]}
@@ -69,7 +73,7 @@ func (l *Limiter) judgeSlowProbe(r *result) {
 		d.unmoved = 0 // The calls are still getting slower.
 	case dip > r.time-k.baseline.time:
 		d.unmoved = 0 // The probe is nearer to the baseline than to the calls at the full size.
-	case d.queued && d.unmoved+1 < patientProbes:
+	case d.expectsQueue() && d.unmoved+1 < patientProbes:
 		d.unmoved++
 	default:
 		k.held.add(r.reading)

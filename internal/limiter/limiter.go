@@ -85,6 +85,8 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 	}
 	if outcome == Succeeded {
 		l.followStreak(at, took.Seconds())
+	} else if outcome != GaveUp {
+		l.knee.watch.streak.leaveOut(call)
 	}
 	for l.round.isComplete() {
 		l.finishRound(at.Now)

@@ -129,8 +129,8 @@ func (l *Limiter) learnFromProbe(r *result) {
 	change := r.time - base.time
 	surprising := square(change) > square(surpriseSigmas)*(variance+base.variance)
 	dip, dipErr := k.held.since(&r.reading)
-	// A limit that no probe has borne out yet is doubted on less evidence.
-	unfounded := !k.doubt.queued && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
+	// A limit that neither load nor a probe has borne out is doubted on less evidence.
+	unfounded := !k.doubt.expectsQueue() && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
 	if change > 0 && l.probe.until != alone && (surprising || unfounded || k.isTooSlow()) {
 		l.judgeSlowProbe(r)
 		return

@@ -23,6 +23,7 @@ const (
 type streak struct {
 	began   time.Duration
 	begun   uint64  // the calls before it
+	failed  uint64  // of the calls since
 	settled bool    // its first two calls, whose time is biased by the wait for them, have been dropped
 	calls   float64 // that have ended
 	first   float64 // the mean time of the first few
@@ -57,13 +58,24 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 	}
 }
 
+// leaveOut notes a call that failed. During a run of bad requests only old and slow calls succeed,
+// and the bad ones must not count as arrivals that are still waiting.
+func (s *streak) leaveOut(call Call) {
+	if call.number > s.begun {
+		s.failed++
+	}
+}
+
 // slowCall returns the seconds from which a call is slow.
 func (k *knee) slowCall() float64 {
-	spread := k.baseline.spread
+	usual, spread := k.baseline.time, k.baseline.spread
+	if w := &k.watch; w.risen && w.rounds > soundRounds {
+		usual = max(usual, w.level.time) // Calls that have been this slow for several rounds are no news.
+	}
 	if k.isYoung() {
 		spread = min(spread, widestSpread/2) // A queue that forms from the start widens the first rounds.
 	}
-	return math.Exp(k.baseline.time + clearRise + slowSpreads*spread)
+	return math.Exp(usual + clearRise + slowSpreads*spread)
 }
 
 func (l *Limiter) streakIsProof(seconds, took float64) bool {
@@ -72,7 +84,7 @@ func (l *Limiter) streakIsProof(seconds, took float64) bool {
 	// merely full.
 	const leastEnding = 0.4
 	s, base := &l.knee.watch.streak, &l.knee.baseline
-	arrived := float64(l.begun - s.begun)
+	arrived := float64(l.begun - s.begun - s.failed)
 	expected := base.finishing * seconds
 	fewest := float64(youngStreakCalls)
 	if !l.knee.isYoung() {

@@ -47,12 +47,15 @@ func (l *Limiter) watchForOverload(r *result) {
 	byLittlesLaw := max(r.finishing, k.baseline.finishing) * math.Exp(k.baseline.cost+slightRise)
 	byRise := r.inFlight * math.Exp(k.target()-rise)
 	l.limitCallers(min(r.peak, max(byLittlesLaw, byRise, 1)), r.reading)
+	// The gaps of one round vary by chance, so only a large change shows that calls arrive faster.
+	const faster = 1.5
+	k.doubt.loaded = k.rounds < soundRounds || faster*r.gap < k.baseline.gap
 }
 
 // limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
 func (l *Limiter) limitCallers(size float64, before reading) {
 	l.limitAtKnee(size)
-	l.knee.doubt = doubt{before: before}
+	l.knee.doubt = doubt{before: before, loaded: true}
 	l.dropRounds()
 }
 
@@ -76,10 +79,14 @@ func (w *watch) hasRisenAgain(r *result, base *reading) bool {
 	if change > slightRise+proofSigmas*stdErr {
 		return added > slightRise
 	}
-	// Cost also rises while a few slow calls accumulate, so it is proof only if the time agrees with it.
+	// Cost also rises while the slow calls of a healthy dependency accumulate. So it is proof only if
+	// it is of many calls, the time agrees with it, and calls arrive faster than they have been ending.
+	const more = 1.25
 	rise, riseErr := r.since(base)
 	agrees := rise > proofSigmas*riseErr && change > slightRise-stdErr/2
-	return agrees && r.cost-w.level.cost > clearRise && added > clearRise
+	excess := r.gap*more*max(r.finishing, base.finishing) < 1
+	costlier := r.cost-w.level.cost > clearRise && added > clearRise
+	return costlier && r.inFlight >= 2*roundCalls && agrees && excess
 }
 
 // follow notes a round that showed no overload.

@@ -65,8 +65,8 @@ func (c *cache) store(name string, bySeed map[uint64]family.Outcome) error {
 	if err != nil {
 		return err
 	}
-	// An interrupted write must not spoil the results that were there.
-	partial := c.path(name) + ".partial"
+	// An interrupted write must not spoil the results that were there, nor must another process's write.
+	partial := fmt.Sprintf("%s.%d.partial", c.path(name), os.Getpid())
 	if err := os.WriteFile(partial, text, 0o644); err != nil {
 		return err
 	}
