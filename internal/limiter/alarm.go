@@ -28,11 +28,13 @@ type span struct {
 	expected               float64 // accepted calls; a span with fewer has ended early
 }
 
-// A series sums consecutive spans that ended early.
+// A series sums consecutive spans whose cuts did not stop the failures.
 type series struct {
 	tally
 	firstRate float64 // the highest rate of accepted calls in any of the spans
 }
+
+func (s *series) failedShare() float64 { return s.failed / max(1, s.ended) }
 
 // An alarm is what was seen in the span that a detector has ended.
 type alarm struct {
@@ -76,7 +78,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		a.horizon = max(roundCalls, (trustedSpans+1)*a.accepted)
 		f.count, f.rate = bound{}, rateBelow(a.rate(), a.horizon)
 	case f.failsByChance(&a, plain):
-		d.learn(f.series.failed / max(1, f.series.ended))
+		d.learn(f.series.failedShare())
 		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
 		f.before = f.limits // A run of errors undoes the last alarm, and must not bring these bounds back.
 	case l.blamesCount(&a):
@@ -104,8 +106,10 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 }
 
 func (f *refusals) extendSeries(a *alarm) {
+	// A span may last its full length by chance. The series goes on if the cuts have not halved the failures.
+	unhelped := a.rate() < f.series.firstRate && float64(f.span.failed)/a.calls > f.series.failedShare()/2
 	f.early++
-	if !a.early {
+	if !a.early && !unhelped {
 		f.early = 0
 	}
 	f.series.failed += float64(f.span.failed - f.span.repeats)
@@ -119,11 +123,18 @@ func (f *refusals) extendSeries(a *alarm) {
 
 // failsByChance reports whether several cuts have lowered the rate of accepted calls, and not stopped the failures.
 func (f *refusals) failsByChance(a *alarm, plain bool) bool {
-	const cuts, fallen = 3, 0.6
+	const fallen = 0.6
 	// mostRefused is the largest share of explicit refusals that may be taken as unrelated to load.
 	const mostRefused = 0.2
-	share := f.series.failed / max(1, f.series.ended)
-	return f.early >= cuts && a.accepted >= enoughCalls && a.rate() < fallen*f.series.firstRate && (plain || share < mostRefused)
+	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
+	const plainCuts, refusalCuts = 2, 3
+	if a.rate() >= fallen*f.series.firstRate {
+		return false
+	}
+	if plain {
+		return f.early >= plainCuts && a.calls >= roundCalls
+	}
+	return f.early >= refusalCuts && a.accepted >= enoughCalls && f.series.failedShare() < mostRefused
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.

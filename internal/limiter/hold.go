@@ -106,9 +106,11 @@ func (l *Limiter) retreat(r *result) {
 	k := &l.knee
 	inUse := min(k.size, r.peak)
 	k.proven, k.calm = true, 0
+	// Calls that hang among quick ones, at a size that was healthy, hang for reasons of their own.
+	hangs := k.rounds > 0 && r.time < k.baseline.time+slightRise && r.inFlight <= k.baseline.inFlight
 	switch {
-	case !r.gaveUp:
-		// Slow failures may be a run of bad input, so the cut is mild and the baseline learns from them.
+	case !r.gaveUp || hangs:
+		// The losses may be bad input, so the cut is mild and the baseline learns from them.
 		const mildest = 0.7
 		k.resize(max(1, inUse*(1-r.wasted+k.baseline.wasted), inUse*mildest))
 		k.baseline.add(r.reading)

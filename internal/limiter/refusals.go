@@ -46,7 +46,7 @@ type refusals struct {
 type limits struct {
 	count, rate bound
 	span        span
-	early       int // alarms in a row that came before the bound was back at its level
+	early       int // the alarms in the present series
 }
 
 // A cut is what has happened since a bound was last lowered.
