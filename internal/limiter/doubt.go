@@ -23,13 +23,11 @@ const (
 type doubt struct {
 	before reading    // of the calls before the cuts that have not shortened them
 	last   [2]reading // of the last two rounds, since the round of a jump is a mix of both speeds
-	// queued is set once a probe has shortened the calls to the baseline, and loaded if more calls may have
-	// caused their rise. A jump clears both.
-	queued, loaded bool
-	unmoved        int // probes in a row that did not shorten the calls
+	// queueLikely is set if the rise came with more load, or a probe has
+	// shortened the calls to the baseline, and they have not jumped since.
+	queueLikely bool
+	unmoved     int // probes in a row that did not shorten the calls
 }
-
-func (d *doubt) expectsQueue() bool { return d.queued || d.loaded }
 
 // follow notes a round at the full size, and the reading that it has been pooled into.
 func (d *doubt) follow(r *result, held *reading) {
@@ -39,7 +37,7 @@ func (d *doubt) follow(r *result, held *reading) {
 	}
 	for i := range d.last {
 		if change, stdErr := r.since(&d.last[i]); d.last[i].calls > 0 && change > jump+stdErr {
-			d.queued, d.loaded = false, false
+			d.queueLikely = false
 		}
 	}
 	d.last = [2]reading{r.reading, d.last[0]}
@@ -73,7 +71,7 @@ func (l *Limiter) judgeSlowProbe(r *result) {
 		d.unmoved = 0 // The calls are still getting slower.
 	case dip > r.time-k.baseline.time:
 		d.unmoved = 0 // The probe is nearer to the baseline than to the calls at the full size.
-	case d.expectsQueue() && d.unmoved+1 < patientProbes:
+	case d.queueLikely && d.unmoved+1 < patientProbes:
 		d.unmoved++
 	default:
 		k.held.add(r.reading)

@@ -52,6 +52,11 @@ func (l *Limiter) hold(r *result, target float64) {
 		l.releaseIfIdle(r)
 		return
 	}
+	if !r.full && rise < target+stdErr {
+		// To follow a falling load down would keep the limit full, and it would never be released.
+		l.releaseIfIdle(r)
+		return
+	}
 	k.calm, k.idle = 0, 0
 	callTimes := r.seconds / math.Exp(r.cost)
 	gain := min(0.5, steerGain*callTimes)

@@ -74,5 +74,4 @@ func (l *Limiter) judgeWindow(r *result) {
 	}
 	k.rebase(r.reading)
 	l.limitCallers(k.size, usual)
-	k.doubt.queued = true
 }

@@ -57,7 +57,7 @@ func (l *Limiter) followClock(at Moment) {
 	if l.isWatching() {
 		l.listen(at)
 	}
-	if !p.measuring && p.rested && !k.growing() && k.held.calls > 0 && !at.CPUBound && !at.Unheeded {
+	if !p.measuring && p.rested && !k.growing() && k.idle == 0 && k.held.calls > 0 && !at.CPUBound && !at.Unheeded {
 		l.probeIfDue(at)
 	}
 }
@@ -82,7 +82,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	switch {
 	case k.isSettled():
 		period *= settledPeriods
-	case tooSlow && !k.doubt.queued:
+	case tooSlow && !k.doubt.queueLikely:
 		period = hurried
 	}
 	w, open := windowAt(at, period, callTime)
@@ -130,12 +130,12 @@ func (l *Limiter) learnFromProbe(r *result) {
 	surprising := square(change) > square(surpriseSigmas)*(variance+base.variance)
 	dip, dipErr := k.held.since(&r.reading)
 	// A limit that neither load nor a probe has borne out is doubted on less evidence.
-	unfounded := !k.doubt.expectsQueue() && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
+	unfounded := !k.doubt.queueLikely && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
 	if change > 0 && l.probe.until != alone && (surprising || unfounded || k.isTooSlow()) {
 		l.judgeSlowProbe(r)
 		return
 	}
-	k.doubt.queued = k.doubt.queued || isDip(dip, dipErr)
+	k.doubt.queueLikely = k.doubt.queueLikely || isDip(dip, dipErr)
 	k.doubt.unmoved = 0
 	if surprising || k.suspect && change < 0 {
 		base.variance += square(change)

@@ -49,13 +49,13 @@ func (l *Limiter) watchForOverload(r *result) {
 	l.limitCallers(min(r.peak, max(byLittlesLaw, byRise, 1)), r.reading)
 	// The gaps of one round vary by chance, so only a large change shows that calls arrive faster.
 	const faster = 1.5
-	k.doubt.loaded = k.rounds < soundRounds || faster*r.gap < k.baseline.gap
+	k.doubt.queueLikely = k.rounds < soundRounds || faster*r.gap < k.baseline.gap
 }
 
 // limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
 func (l *Limiter) limitCallers(size float64, before reading) {
 	l.limitAtKnee(size)
-	l.knee.doubt = doubt{before: before, loaded: true}
+	l.knee.doubt = doubt{before: before, queueLikely: true}
 	l.dropRounds()
 }
 

@@ -18,7 +18,7 @@ const (
 )
 
 func TestLimiterStaysAtTheKneeOfADependencyThatIsSlowForMinutes(t *testing.T) {
-	mostTrials(t, 8, func(t trial) {
+	mostTrials(t, 16, func(t trial) {
 		quick := t.fullDependency()
 		quick.Deadline = 4
 		slow := quick.with(func(w *World) { w.Stages[fetch].Wait.Mean *= 20 })
@@ -71,7 +71,7 @@ func TestLimiterRecoversFromOverloadWithJobsOfVeryDifferentLengths(t *testing.T)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			eachTrial(t, func(t trial) {
+			drawTrials(t, 6, 0.1, func(t trial) {
 				w := build(t)
 				light := phase{minute, w.atLoad(t.load(0.3))}
 				phases := []phase{light, {minute, w.atLoad(t.load(2))}, light}

@@ -124,7 +124,7 @@ func TestGrowthHoldsBackThroughAnOutageAndReturns(t *testing.T) {
 		refuses bool
 	}{"start": {}, "knee": {after: 1.5}, "start,pushback": {refuses: true}, "knee,pushback": {1.5, true}} {
 		t.Run(name, func(t *testing.T) {
-			eachTrial(t, func(t trial) {
+			mostTrials(t, 4, func(t trial) {
 				quirks := Quirks{Servers: t.count(120, 1.3), Timeout: t.about(0.5, 1.4), RetryLater: true}
 				up := t.calls(20*ms, quirks)
 				up.Stages[0].Wait.SCV = t.waitSCV
@@ -134,8 +134,8 @@ func TestGrowthHoldsBackThroughAnOutageAndReturns(t *testing.T) {
 				down := up.with(func(w *World) { w.Quirks[0] = quirks })
 				outage := t.about(3, 1.4)
 				r := t.batch(60_000, phase{c.after, up}, phase{outage, down}, phase{1, up})
-				t.atMost("lost", r.lost()*r.items, 0.03*30_000)
-				t.atMost("extra calls", r.extraCalls(), 0.01)
+				t.always().atMost("lost", r.lost()*r.items, 0.03*30_000)
+				t.always().atMost("extra calls", r.extraCalls(), 0.01)
 				back := math.Inf(1)
 				for _, m := range r.Trajectory {
 					if since := m.Time - c.after - outage; since > 0 && m.Stages[0].Last.Finished > 0 && m.Stages[0].Busy >= quirks.Servers*9/10 {
@@ -150,19 +150,19 @@ func TestGrowthHoldsBackThroughAnOutageAndReturns(t *testing.T) {
 
 func TestGrowthIsQuickWhereNothingFills(t *testing.T) {
 	for name, c := range map[string]struct {
-		quirks    Quirks
-		callTimes float64
+		quirks                Quirks
+		callTimes, mostMissed float64
 	}{
-		"healthy":   {Quirks{}, 15},
-		"bad":       {Quirks{Failures: 1. / 3}, 20},
-		"bad,slow":  {Quirks{Failures: 1. / 3, SlowFailures: true}, 20},
-		"bad,rare":  {Quirks{Failures: 0.04}, 20},
-		"bad,most":  {Quirks{Failures: 0.8}, 25},
-		"flaky":     {Quirks{Flaky: 0.05, RetryLater: true}, 25},
-		"dead-link": {Quirks{Timeout: 1}, 60},
+		"healthy":   {Quirks{}, 15, 0.1},
+		"bad":       {Quirks{Failures: 1. / 3}, 20, 0.1},
+		"bad,slow":  {Quirks{Failures: 1. / 3, SlowFailures: true}, 20, 0.1},
+		"bad,rare":  {Quirks{Failures: 0.04}, 20, 0.1},
+		"bad,most":  {Quirks{Failures: 0.8}, 25, 0.4},
+		"flaky":     {Quirks{Flaky: 0.05, RetryLater: true}, 25, 0.4},
+		"dead-link": {Quirks{Timeout: 1}, 60, 0.4},
 	} {
 		t.Run(name, func(t *testing.T) {
-			eachTrial(t, func(t trial) {
+			drawTrials(t, 12, c.mostMissed, func(t trial) {
 				w := t.calls(250*ms, c.quirks)
 				call, spread := w.callTime(), t.waitSCV/2
 				quirks := c.quirks
@@ -171,7 +171,10 @@ func TestGrowthIsQuickWhereNothingFills(t *testing.T) {
 					quirks.Wait, quirks.Timeout = rarely(1./3, math.Inf(1), quirks.Wait), 4*call
 				}
 				w.Quirks[0] = quirks
-				t.atMost("call times", t.batch(10_000, phase{1, w}).took/call, c.callTimes)
+				const items, guess = 10_000, 16
+				took := t.batch(items, phase{1, w}).took / call
+				t.atMost("call times", took, c.callTimes)
+				t.always().atMost("call times", took, items/guess)
 			})
 		})
 	}

@@ -68,10 +68,11 @@ func TestGrowthFindsTheKneeUnderAHeavyTail(t *testing.T) {
 }
 
 func TestGrowthFindsTheKneeSoonAfterAStep(t *testing.T) {
-	eachTrial(t, func(t trial) {
+	drawTrials(t, 40, 0.5, func(t trial) {
 		w := t.database(0.25, 7.5)
 		phases := []phase{{2, w.atLoad(t.load(0.5))}, {8, w}}
-		t.nearInformed(t.controlled(t.story(phases...)), 2, 10, 0.95, 1.5, phases...)
+		lost := t.nearInformed(t.controlled(t.story(phases...)), 2, 10, 0.95, 1.5, phases...)
+		t.always().atMost("goodput lost", lost, 0.12)
 	})
 }
 

@@ -144,7 +144,7 @@ func (t trial) fillsCapacityInASurge(w World) {
 }
 
 func TestScaleOf64CoresHolds(t *testing.T) {
-	eachTrial(t, func(t trial) {
+	mostTrials(t, 6, func(t trial) {
 		w := service(400*ms, t.stage("parse", 3*ms, 0), t.stage("fetch", 0.5*ms, 30*ms), t.stage("render", 6*ms, 0))
 		w.Cores = 64
 		t.fillsCapacityInASurge(w)

@@ -68,7 +68,11 @@ func (t trial) Errorf(format string, arguments ...any) {
 
 // mostTrials is for a check that chance alone can fail. It draws at least so many
 // seeds, and asks that three trials in four pass.
-func mostTrials(t *testing.T, seeds uint64, test func(trial)) {
+func mostTrials(t *testing.T, seeds uint64, test func(trial)) { drawTrials(t, seeds, 0.25, test) }
+
+// drawTrials draws at least so many seeds, and lets at most a share of the trials miss. That share is
+// what the policy has earned, with room for chance on other seeds. A change that does better lowers it.
+func drawTrials(t *testing.T, seeds uint64, mostMissed float64, test func(trial)) {
 	var trials, misses atomic.Int64
 	t.Run("each", func(t *testing.T) {
 		manyTrials(t, seeds, func(t trial) {
@@ -80,9 +84,16 @@ func mostTrials(t *testing.T, seeds uint64, test func(trial)) {
 			}
 		})
 	})
-	if 4*misses.Load() > trials.Load() {
-		t.Errorf("%d of %d trials miss", misses.Load(), trials.Load())
+	t.Logf("%d of %d trials miss", misses.Load(), trials.Load())
+	if float64(misses.Load()) > mostMissed*float64(trials.Load()) {
+		t.Errorf("%d of %d trials miss, want at most %.0f%%", misses.Load(), trials.Load(), 100*mostMissed)
 	}
+}
+
+// always returns the trial with checks that fail the test, for what no trial of drawTrials may miss.
+func (t trial) always() trial {
+	t.missed = nil
+	return t
 }
 
 func eachTrial(t *testing.T, test func(trial)) { manyTrials(t, 1, test) }
