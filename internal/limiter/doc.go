@@ -21,7 +21,9 @@
 //	             three rounds with no queue                   one round
 //
 // While it is growing, a backlog doubles with each round that shows no rise, and
-// callers who can be refused have no limit.
+// callers who can be refused have no limit. A rise may also mean that the dependency
+// has slowed. If probes then do not shorten the calls, their time becomes T(few)
+// and the limit grows again.
 //
 // A dependency that refuses calls has no queue to measure. A cumulative sum of
 // its failures raises an alarm, which sets a bound b on the calls in flight or on
@@ -39,6 +41,8 @@
 //     latency, and the baseline is the reading of calls that did not queue.
 //   - A rise is the logarithm of a latency over the baseline's. A spread is the standard deviation
 //     of the logarithms of latencies.
+//   - A tick is a moment of the wall clock at which replicas probe, and a window is the time from a
+//     tick until their probes end. A dip is by how much a probe's calls are quicker than those before it.
 //   - The size is the number of calls in flight that the latency allows. A pace is a limit on the
 //     calls that start in a second.
 //   - A refusal is the dependency's pushback, and a plain error is any other failure. A repeat is a
@@ -51,9 +55,10 @@
 //
 // # Files
 //
-//   - round.go, reading.go and histogram.go: how calls are timed.
-//   - knee.go, grow.go, hold.go and probe.go: the three states.
-//   - watch.go and streak.go: what proves an overload.
+//   - round.go, rounds.go, reading.go and histogram.go: how calls are timed.
+//   - knee.go, grow.go, hold.go and probe.go: the three states. tick.go: when replicas probe.
+//   - watch.go, streak.go and listen.go: what proves an overload.
+//   - doubt.go: whether slow calls under a limit still queue.
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
 //   - shared.go and suspect.go: the same for callers who can be refused.
 //   - futile.go: refusals that are about their requests, and lower no limit.
