@@ -21,7 +21,7 @@ var (
 	jobs = define(Counter, "tandem_jobs_total", "tandem.job.completions", "{job}",
 		"Jobs that have ended, by outcome.", outcome)
 	refusals = define(Counter, "tandem_refusals_total", "tandem.job.refusals", "{job}",
-		"Jobs refused at the door before any work was done, by reason.", reason)
+		"Jobs refused before any work was done, by reason.", reason)
 	wouldRefuse = define(Counter, "tandem_would_refuse_total", "tandem.job.unenforced_refusals", "{job}",
 		"Estimated jobs that the pool would have refused while it only observed.")
 	retries = define(Counter, "tandem_retries_total", "tandem.pool.retries", "{retry}",
@@ -41,9 +41,9 @@ var (
 	inFlight = define(Sum, "tandem_jobs_in_flight", "tandem.job.active", "{job}",
 		"Jobs that were admitted and have not ended.")
 	queued = define(Sum, "tandem_jobs_queued", "tandem.job.queued", "{job}",
-		"Jobs waiting at the door.")
+		"Jobs waiting to be admitted.")
 	limit = define(Sum, "tandem_jobs_in_flight_limit", "tandem.job.limit", "{job}",
-		"Most jobs that the door lets in at once. Absent when there is no limit.")
+		"The admission limit: most jobs that may run at once. Absent when there is no limit.")
 	doorConstraint = define(Gauge, "tandem_constraint", "tandem.pool.constrained", "",
 		"1 for what holds back the limit on jobs in flight. 0 for the others.", constraint)
 )
@@ -124,7 +124,7 @@ var (
 	classJobs = define(Counter, "tandem_class_jobs_total", "tandem.class.job.completions", "{job}",
 		"Jobs of the class that have ended, by outcome. Scaled up from a sample at high rates.", class, outcome)
 	classRefusals = define(Counter, "tandem_class_refusals_total", "tandem.class.job.refusals", "{job}",
-		"Jobs of the class refused at the door, by reason.", class, reason)
+		"Jobs of the class refused before any work was done, by reason.", class, reason)
 	classOffered = define(Gauge, "tandem_class_offered_jobs_per_second", "tandem.class.offered_rate", "{job}/s",
 		"Estimated rate of arriving jobs of the class, refused ones included.", class)
 	classCPU = define(Gauge, "tandem_class_job_cpu_seconds", "tandem.class.job.mean_cpu", "s",

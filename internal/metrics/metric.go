@@ -1,6 +1,6 @@
 // Package metrics lists the measurements in a snapshot, and their names in Prometheus and
-// OpenTelemetry, so that the two exporters cannot drift apart. The door, in names and help
-// texts here, is the pool's admission limit.
+// OpenTelemetry, so that the two exporters cannot drift apart. The door, in names
+// here, is the pool's admission limit.
 //
 // pool/poolotel is a module of its own, and may be older than this package:
 // what is exported here must stay compatible.

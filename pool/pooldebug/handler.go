@@ -40,7 +40,7 @@ func Handler(pools ...*pool.Pool) http.Handler {
 	return h
 }
 
-// A source is all that the page may do with a pool: look, and ask.
+// A source is the part of a pool that the page uses, which changes nothing.
 type source interface {
 	Snapshot() pool.Snapshot
 	Predict(rate float64, assumptions ...pool.Assumption) (pool.Prediction, error)
@@ -89,7 +89,7 @@ func (h *handler) servePage(w http.ResponseWriter, p source, query url.Values) {
 		return
 	}
 	shown := newPage(h.names, p, snapshot, asked)
-	if shown.WhatIf.mixesMoments() { // Only once more: a pool that keeps changing must still get its page.
+	if shown.WhatIf.mixesMoments() { // It is retried only once, so that a pool which keeps changing still gets its page.
 		shown = newPage(h.names, p, p.Snapshot(), asked)
 	}
 	body, err := shown.render()

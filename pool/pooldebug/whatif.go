@@ -132,8 +132,9 @@ func (w whatIf) answerAt(rate float64, p source, s pool.Snapshot) answer {
 
 const beyondCapacity = "that is more than the pool can finish, so the rest queues or is refused"
 
-// describeWhoIsRefused follows the reason that a class has no prediction. The model has none
-// for any class that shares what is overloaded, although the pool may be serving this one well.
+// describeWhoIsRefused returns a sentence to add to the reason that a class has no prediction.
+// The model has none for any class that shares what is overloaded, although the pool may be
+// serving this one well.
 func describeWhoIsRefused(name string, s pool.Snapshot) (cause string) {
 	others := slices.DeleteFunc(slices.Clone(s.Classes), func(c pool.ClassSnapshot) bool { return c.Name == name })
 	if worst, found := mostRefused(others); found {
@@ -160,7 +161,7 @@ func (w *whatIf) draw(s pool.Snapshot) {
 		highest = min(max(highest, goal), mostGoalsShown*goal)
 	}
 
-	// The asked rate has no say in the axis, or the axis would move under the slider.
+	// The axis does not depend on the asked rate, or the axis would move under the slider.
 	const roomPastCapacity = 1.05
 	widest := w.Capacity
 	if w.Question.Class == "" {

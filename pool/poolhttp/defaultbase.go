@@ -67,7 +67,7 @@ func (b *defaultBase) earlierDefault() http.RoundTripper {
 }
 
 // cloneWithRoom returns a clone of source that can keep the given number of idle
-// connections. The room follows use, since with no bound a crawler would keep a
+// connections. That number grows only as it is needed, since with no bound a crawler would keep a
 // descriptor for every host that it has seen.
 func (b *defaultBase) cloneWithRoom(source *http.Transport, connections int) *http.Transport {
 	b.mu.Lock()
@@ -97,7 +97,7 @@ func (b *defaultBase) CloseIdleConnections() {
 	if clone != nil {
 		clone.CloseIdleConnections()
 	}
-	// The default transport may lead back here.
+	// The default transport may wrap this one, so the flag prevents an endless recursion.
 	if b.closing.CompareAndSwap(false, true) {
 		defer b.closing.Store(false)
 		closeIdleConnections(http.DefaultTransport)

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// patience is how long a request may go at its client's pace and stay a job.
+// patience is how long in all a request may wait for its client before it is detached from the pool.
 // It is far above the cost of I/O that does not block, and above most round
 // trips, so ordinary requests remain in the estimates.
 const patience = 100 * time.Millisecond
@@ -17,14 +17,14 @@ const patience = 100 * time.Millisecond
 type exchange struct {
 	detach  func()
 	status  atomic.Int32 // 0 until the final header is written
-	written atomic.Int64 // bytes, not counting copies
+	written atomic.Int64 // bytes, except those sent by ReadFrom
 	writer  watchedWriter
 
 	// A full-duplex handler reads and writes from different goroutines.
 	mu      sync.Mutex
-	waits   int           // in progress; the clock runs while there are any
-	since   time.Time     // when the clock last started
-	spent   time.Duration // before that
+	waits   int           // reads and writes in progress; their time counts against patience
+	since   time.Time     // when waits last rose from zero
+	spent   time.Duration // the time spent waiting before since
 	timeout *time.Timer
 }
 
@@ -54,7 +54,7 @@ func (e *exchange) endWait() {
 	}
 }
 
-// end stops the clock for good.
+// end stops counting the time that is spent waiting for the client.
 func (e *exchange) end() {
 	e.mu.Lock()
 	defer e.mu.Unlock()

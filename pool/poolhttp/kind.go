@@ -9,8 +9,8 @@ import (
 // digit is taken for an identifier, unless it is as short as "v2".
 const kindSegments, longestWord, longestVersion = 3, 24, 3
 
-// kindOf tells apart the requests that one route, or none, lumps together, so that
-// a slow path is not limited along with the quick ones. It is empty if the route says enough.
+// kindOf names a group of similar paths among the requests that share one route or have none, so that
+// a slow path is not limited along with the quick ones. It is empty if the route already names the path.
 func kindOf(r *http.Request, route string) string {
 	catchesAll := route == "" || strings.HasSuffix(route, "/") || strings.HasSuffix(route, "...}")
 	if !catchesAll || r.URL == nil {

@@ -1,5 +1,5 @@
 // Package poolhttp makes each HTTP request a job of a [pool.Pool], so that
-// handlers only mark their stages and overload is answered at the door, before
+// handlers only mark their stages and a request that cannot be served is refused before
 // it has cost anything. For outgoing requests there is [Transport].
 //
 // # Overload
@@ -210,7 +210,7 @@ func (h *handler) serveAsJob(w http.ResponseWriter, r *http.Request, route strin
 	return served, err
 }
 
-// classify returns r's class and, if that lumps requests together, its kind: see kindOf.
+// classify returns r's class and, if that class covers several paths, its kind: see kindOf.
 func (h *handler) classify(r *http.Request, route string) (class, kind string) {
 	if h.class != nil {
 		if name := h.class(r); name != "" {
@@ -224,8 +224,8 @@ func (h *handler) classify(r *http.Request, route string) (class, kind string) {
 func serveAdmitted(next http.Handler, client *exchange, w http.ResponseWriter, r *http.Request) (err error) {
 	ctx := r.Context()
 	defer func() {
-		// Like net/http, this takes only the very value for an abort. Another
-		// panic is raised again from here, so its stack is still there to print.
+		// As in net/http, only ErrAbortHandler itself is an abort, and not an error that wraps it.
+		// Any other panic is raised again from here, so its stack is still there to print.
 		switch value := recover(); value {
 		case nil:
 		case http.ErrAbortHandler:
@@ -249,7 +249,7 @@ func serveAdmitted(next http.Handler, client *exchange, w http.ResponseWriter, r
 // turned work away: it was overloaded or closed, or the context ended while
 // the work was queued. For any other error it writes nothing and reports false.
 //
-// [Middleware] does this at the door. A handler calls Refuse on the error from
+// [Middleware] does this before a handler runs. A handler calls Refuse on the error from
 // a stage, which can refuse a request that has left the pool or bypassed it.
 func Refuse(w http.ResponseWriter, err error) bool {
 	if !errors.Is(err, pool.ErrOverloaded) && !errors.Is(err, pool.ErrClosed) && !errors.Is(err, pool.ErrNotStarted) {

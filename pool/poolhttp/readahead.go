@@ -19,7 +19,7 @@ type readAhead struct {
 	stopped  bool
 	unread   [][]byte
 	err      error // from source; it follows unread
-	panicked any   // likewise
+	panicked any   // from source; it too follows unread
 }
 
 // newReadAhead must be followed by one call of fill, on a goroutine of its own,
@@ -30,8 +30,8 @@ func newReadAhead(source io.ReadCloser) *readAhead {
 	return b
 }
 
-// fill reads until the source ends, stop is called, or more reports false. That
-// is told of each n bytes of memory taken, and never after stop has returned.
+// fill reads until the source ends, stop is called, or more reports false. It calls more
+// with the bytes of memory that each read has taken, and never after stop has returned.
 func (b *readAhead) fill(more func(n int) bool) {
 	defer func() { b.endFill(recover()) }()
 	buffer := make([]byte, readAheadChunk)
@@ -71,7 +71,7 @@ func (b *readAhead) stop() (reading bool) {
 	return b.filling
 }
 
-// wait returns once fill has.
+// wait blocks until fill has returned.
 func (b *readAhead) wait() {
 	b.mu.Lock()
 	defer b.mu.Unlock()

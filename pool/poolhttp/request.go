@@ -31,7 +31,7 @@ func innerRequest(ctx context.Context, r *http.Request, body *upload, client *ex
 	return inner
 }
 
-// A timedBody is a request body whose reads run the exchange's clock.
+// A timedBody is a request body whose reads count as waiting for the client.
 type timedBody struct {
 	io.ReadCloser
 	client       *exchange
@@ -42,7 +42,7 @@ func (b *timedBody) Read(p []byte) (int, error) {
 	b.client.beginWait()
 	defer b.client.endWait()
 	n, err := b.ReadCloser.Read(p)
-	// The server gives a trailer that was not announced to its own request alone.
+	// The server stores an unannounced trailer in the original request, and not in the handler's copy.
 	if err == io.EOF && b.inner.Trailer == nil && b.outer.Trailer != nil {
 		b.inner.Trailer = b.outer.Trailer
 	}

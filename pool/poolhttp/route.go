@@ -19,7 +19,7 @@ type matcher interface {
 type router struct {
 	mux matcher // nil if other handlers hide it
 
-	// In that case, learned has the patterns that served requests were found with.
+	// If mux is nil, learned has the patterns that served requests were found with.
 	learned http.ServeMux
 	seen    sync.Map
 	count   atomic.Int32
@@ -30,7 +30,7 @@ func (rt *router) find(r *http.Request) string {
 	var pattern string
 	switch {
 	case r.Method == http.MethodConnect:
-		// To redirect one of these, a mux gives the client's path as the pattern.
+		// When a mux redirects such a request, it returns the client's path in place of a pattern.
 	case rt.mux != nil:
 		pattern = match(rt.mux, r)
 	case rt.count.Load() > 0:
@@ -48,7 +48,7 @@ func match(mux matcher, r *http.Request) string {
 	return pattern
 }
 
-// learn notes the pattern that r has now that it is served, given what find said.
+// learn notes the pattern that r has now that it is served, if find did not return it.
 func (rt *router) learn(r *http.Request, found string) {
 	if rt.mux != nil || r.Pattern == found || r.Pattern == "" || r.Method == http.MethodConnect ||
 		rt.count.Load() >= maxLearnedRoutes {

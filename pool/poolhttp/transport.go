@@ -95,7 +95,7 @@ func (t *RoundTripper) RoundTrip(request *http.Request) (*http.Response, error) 
 		return nil, errNoStage
 	}
 	if t.Base == nil && t.defaultBase.passedOn(request) {
-		return t.defaultBase.RoundTrip(request) // It is within its visit already.
+		return t.defaultBase.RoundTrip(request) // The request has come back through the default transport, within its visit.
 	}
 
 	trip := roundTrip{via: t, request: request}
@@ -125,7 +125,7 @@ func (t *RoundTripper) destination(request *http.Request) string {
 		return t.Destination(request)
 	}
 	if request.URL == nil {
-		return "" // The base will report it.
+		return "" // The base transport reports the missing URL.
 	}
 	host := strings.ToLower(request.URL.Host)
 	switch request.URL.Scheme {
@@ -207,7 +207,7 @@ func (t *roundTrip) attempt(visit context.Context) error {
 	return t.settle(v, cancel)
 }
 
-// settle gives the response's body the duty to call cancel, and returns the outcome for the pool.
+// settle has the response's body call cancel when it ends, and returns the outcome for the pool.
 func (t *roundTrip) settle(v verdict, cancel context.CancelFunc) error {
 	if v.refused && maySendAgain(t.request, t.response.StatusCode) {
 		t.refusal = keepRefusal(t.response.Body, cancel)

@@ -61,7 +61,7 @@ func (e *exchange) wrap(w http.ResponseWriter) http.ResponseWriter {
 // bufferedBytes is how much of a response net/http holds before it writes any to the connection.
 const bufferedBytes = 2048
 
-// timeWrite runs a write to the client with the clock running, unless it cannot block.
+// timeWrite counts a write as waiting for the client, unless it cannot block.
 func timeWrite[Data []byte | string](e *exchange, write func(Data) (int, error), data Data) (int, error) {
 	e.noteStatus(http.StatusOK)
 	if e.written.Add(int64(len(data))) > bufferedBytes {
@@ -71,10 +71,10 @@ func timeWrite[Data []byte | string](e *exchange, write func(Data) (int, error),
 	return write(data)
 }
 
-// timeCopy runs the clock for the writes of a copy, and not for its reads.
+// timeCopy counts the writes of a copy as waiting for the client, and not its reads.
 func (e *exchange) timeCopy(readFrom httpsnoop.ReadFromFunc) httpsnoop.ReadFromFunc {
 	return func(source io.Reader) (int64, error) {
-		if !isFile(source) { // which stays as it is, for sendfile
+		if !isFile(source) { // A file is left unwrapped, so that net/http can use sendfile.
 			source = untimedReader{source, e}
 		}
 		e.beginWait()
@@ -155,7 +155,7 @@ func (w controlledWriter) FlushError() error {
 	return http.NewResponseController(w.ResponseWriter).Flush()
 }
 
-// Unwrap keeps Hijack a level down, where the handler found it without us.
+// Unwrap returns a writer whose Hijack is watched. Hijack then stays one Unwrap away, as it is without the middleware.
 func (w controlledWriter) Unwrap() http.ResponseWriter { return hijackableWriter(w) }
 
 type hijackableWriter controlledWriter
