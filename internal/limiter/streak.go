@@ -9,8 +9,11 @@ const (
 	// streakCalls is how many calls in a row must be slow. A healthy call is slow at most one time
 	// in three, so such a streak seldom comes by chance.
 	streakCalls = 8
-	// youngStreakCalls takes its place while the baseline is young.
+	// youngStreakCalls takes its place while the baseline is young, unless the calls are alike.
 	youngStreakCalls = 16
+	// alikeStep is the mean difference in log latency between consecutive calls below which they
+	// are alike. Calls that leave one queue in turn have all waited about as long.
+	alikeStep = 0.15
 	// A call is slow if its log latency exceeds the baseline's by clearRise plus slowSpreads times
 	// the baseline's spread.
 	slowSpreads = 0.6
@@ -28,6 +31,8 @@ type streak struct {
 	calls   float64 // that have ended
 	first   float64 // the mean time of the first few
 	usual   float64 // the mean time before it
+	last    float64 // the time of its latest call
+	steps   float64 // the sum of the differences in log latency between its calls
 }
 
 // followStreak is told how many seconds a successful call took.
@@ -43,10 +48,7 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 		*s = streak{began: at.Now, begun: l.begun, usual: min(l.callTime.mean, math.Exp(base.cost+mostDrift))}
 		return
 	}
-	s.calls++
-	if s.calls <= fewestTimes {
-		s.first += took / fewestTimes
-	}
+	s.add(took)
 	if s.calls == 2 && !s.settled {
 		*s = streak{began: at.Now, begun: l.begun, settled: true, usual: s.usual}
 		return
@@ -56,6 +58,17 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight)}
 		l.limitCallers(l.kneeByStreak(seconds), before)
 	}
+}
+
+func (s *streak) add(took float64) {
+	s.calls++
+	if s.calls <= fewestTimes {
+		s.first += took / fewestTimes
+	}
+	if s.calls > 1 {
+		s.steps += math.Abs(math.Log(took / s.last))
+	}
+	s.last = took
 }
 
 // leaveOut notes a call that failed. During a run of bad requests only old and slow calls succeed,
@@ -86,9 +99,11 @@ func (l *Limiter) streakIsProof(seconds, took float64) bool {
 	s, base := &l.knee.watch.streak, &l.knee.baseline
 	arrived := float64(l.begun - s.begun - s.failed)
 	expected := base.finishing * seconds
-	fewest := float64(youngStreakCalls)
+	fewest := float64(streakCalls)
 	if !l.knee.isYoung() {
-		expected, fewest = seconds/max(base.gap, shortestCall), streakCalls
+		expected = seconds / max(base.gap, shortestCall)
+	} else if s.steps > alikeStep*s.calls {
+		fewest = youngStreakCalls
 	}
 	if s.calls < fewest || s.calls < leastEnding*expected || took < longer*s.first || arrived < more*s.calls+2 {
 		return false
