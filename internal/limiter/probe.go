@@ -7,7 +7,7 @@ import (
 
 const (
 	// deepCut and shallowCut are the fractions of the size that a probe keeps. The deep cut leaves
-	// servers idle, so it is made only while the size may be far above the knee.
+	// servers idle, so it is made only while the baseline is in doubt, or calls are as alike as a long queue makes them.
 	deepCut, shallowCut = 0.4, 0.65
 	// A probe wants enough calls for a standard error of probeError, but asks for no more than
 	// probeSamples on that account, since a small size takes long to make them.
@@ -78,9 +78,9 @@ func (l *Limiter) probeIfDue(at Moment) {
 	if _, open := windowAt(at, hurried, callTime); !open {
 		return
 	}
-	tooSlow := k.isTooSlow()
+	tooSlow, settled := k.isTooSlow(), k.isSettled()
 	switch {
-	case k.isSettled():
+	case settled:
 		period *= settledPeriods
 	case tooSlow && !k.doubt.queueLikely:
 		period = hurried
@@ -92,7 +92,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	p.cutting, p.measuring, p.rested = true, true, false
 	p.began, p.until = at.Now, w.until
 	cut := shallowCut
-	if k.suspect || tooSlow {
+	if k.suspect || tooSlow || !settled && k.held.spread < queueSpread {
 		cut = deepCut
 	}
 	p.size = max(cut*min(k.size, k.held.inFlight+1), smallestSize)

@@ -49,7 +49,10 @@ func (l *Limiter) watchForOverload(r *result) {
 	l.limitCallers(min(r.peak, max(byLittlesLaw, byRise, 1)), r.reading)
 	// The gaps of one round vary by chance, so only a large change shows that calls arrive faster.
 	const faster = 1.5
-	k.doubt.queueLikely = k.rounds < soundRounds || faster*r.gap < k.baseline.gap
+	// A limiter that has seen fewer calls does not know the usual load, and may have begun in an overload.
+	const newCalls = 400
+	isNew := l.begun < newCalls || k.rounds < soundRounds
+	k.doubt.queueLikely = isNew || faster*r.gap < k.baseline.gap
 }
 
 // limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
@@ -60,7 +63,7 @@ func (l *Limiter) limitCallers(size float64, before reading) {
 }
 
 // showsOverload reports whether more calls are in flight and slower, and either callers
-// give up who did not before, or the time has risen again since it first rose.
+// give up who did not before, or the time has not stayed at the level to which it first rose.
 func (k *knee) showsOverload(r *result) bool {
 	base, w := &k.baseline, &k.watch
 	if r.inFlight < crowded*base.inFlight || r.inFlight < fewestTimes {
@@ -69,7 +72,18 @@ func (k *knee) showsOverload(r *result) bool {
 	if rise, stdErr := r.slowerThan(base); r.wastesMoreThan(base) && rise > clearRise+stdErr {
 		return true
 	}
-	return w.risen && w.level.calls > 0 && !base.isMixed() && !w.level.isMixed() && w.hasRisenAgain(r, base)
+	if !w.risen || w.level.calls == 0 || base.isMixed() || w.level.isMixed() {
+		return false
+	}
+	return w.hasRisenAgain(r, base) || w.hasFallenPartWay(r, base)
+}
+
+// hasFallenPartWay reports whether calls are much quicker than at their level, and still slow. A queue
+// does that when other replicas begin to limit it, and this one must then take its part.
+func (w *watch) hasFallenPartWay(r *result, base *reading) bool {
+	change, stdErr := r.since(&w.level)
+	rise, riseErr := r.since(base)
+	return w.rounds <= levelRounds && -change > clearRise+proofSigmas*stdErr && rise > clearRise+sigmas*riseErr
 }
 
 // hasRisenAgain reports whether calls are slower and more numerous than at the level to which they first rose.
