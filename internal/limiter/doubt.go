@@ -23,8 +23,8 @@ const (
 type doubt struct {
 	before reading    // of the calls before the cuts that have not shortened them
 	last   [2]reading // of the last two rounds, since the round of a jump is a mix of both speeds
-	// queueLikely is set if the rise came with more load, or a probe has
-	// shortened the calls to the baseline, and they have not jumped since.
+	// queueLikely is set if more load or other replicas may have caused the rise, or a probe has
+	// shortened the calls. A sudden jump in latency clears it.
 	queueLikely bool
 	unmoved     int // probes in a row that did not shorten the calls
 }
@@ -59,10 +59,9 @@ func (k *knee) hasSlowedUnderCuts(r *result) bool {
 	return varied && rise > k.target()+stdErr/2 && r.inFlight < shrunk*k.doubt.before.inFlight
 }
 
-// judgeSlowProbe answers a probe whose calls were well above the baseline.
-func (l *Limiter) judgeSlowProbe(r *result) {
+// judgeSlowProbe answers a probe whose calls were well above the baseline, given its dip and that dip's error.
+func (l *Limiter) judgeSlowProbe(r *result, dip, stdErr float64) {
 	k, d := &l.knee, &l.knee.doubt
-	dip, stdErr := k.held.since(&r.reading)
 	switch {
 	case isDip(dip, stdErr):
 		d.unmoved = 0

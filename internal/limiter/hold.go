@@ -111,7 +111,7 @@ func (l *Limiter) retreat(r *result) {
 	k := &l.knee
 	inUse := min(k.size, r.peak)
 	k.proven, k.calm = true, 0
-	// Calls that hang among quick ones, at a size that was healthy, hang for reasons of their own.
+	// If most calls are quick and no more are in flight than at the baseline, load did not cause the time-outs.
 	hangs := k.rounds > 0 && r.time < k.baseline.time+slightRise && r.inFlight <= k.baseline.inFlight
 	switch {
 	case !r.gaveUp || hangs:

@@ -73,5 +73,5 @@ func (l *Limiter) judgeWindow(r *result) {
 		return
 	}
 	k.rebase(r.reading)
-	l.limitCallers(k.size, usual)
+	l.limitCallers(k.size, doubt{before: usual, queueLikely: true})
 }

@@ -14,7 +14,7 @@ const (
 	probeSamples, probeError = 14, 0.2
 	// A settled knee probes only once in settledPeriods periods.
 	settledPeriods = 4
-	// hurriedProbes is how many times in a period a limit probes that may be holding callers back for nothing.
+	// hurriedProbes is the number of probes in a period while calls are too slow and a queue is not likely.
 	hurriedProbes = 4
 	// settledError is the standard error that the baseline must be below for the knee to count as
 	// settled.
@@ -129,10 +129,10 @@ func (l *Limiter) learnFromProbe(r *result) {
 	change := r.time - base.time
 	surprising := square(change) > square(surpriseSigmas)*(variance+base.variance)
 	dip, dipErr := k.held.since(&r.reading)
-	// A limit that neither load nor a probe has borne out is doubted on less evidence.
+	// While a queue is not likely, one probe that is no quicker and somewhat above the baseline is enough.
 	unfounded := !k.doubt.queueLikely && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
 	if change > 0 && l.probe.until != alone && (surprising || unfounded || k.isTooSlow()) {
-		l.judgeSlowProbe(r)
+		l.judgeSlowProbe(r, dip, dipErr)
 		return
 	}
 	k.doubt.queueLikely = k.doubt.queueLikely || isDip(dip, dipErr)

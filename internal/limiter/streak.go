@@ -26,7 +26,7 @@ const (
 type streak struct {
 	began   time.Duration
 	begun   uint64  // the calls before it
-	failed  uint64  // of the calls since
+	failed  uint64  // the calls that have begun and failed during it
 	settled bool    // its first two calls, whose time is biased by the wait for them, have been dropped
 	calls   float64 // that have ended
 	first   float64 // the mean time of the first few
@@ -56,7 +56,7 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 	seconds := (at.Now - s.began).Seconds()
 	if l.streakIsProof(seconds, took) {
 		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight)}
-		l.limitCallers(l.kneeByStreak(seconds), before)
+		l.limitCallers(l.kneeByStreak(seconds), doubt{before: before, queueLikely: true})
 	}
 }
 
@@ -83,7 +83,7 @@ func (s *streak) leaveOut(call Call) {
 func (k *knee) slowCall() float64 {
 	usual, spread := k.baseline.time, k.baseline.spread
 	if w := &k.watch; w.risen && w.rounds > soundRounds {
-		usual = max(usual, w.level.time) // Calls that have been this slow for several rounds are no news.
+		usual = max(usual, w.level.time) // A latency that has held for several rounds is not a growing queue.
 	}
 	if k.isYoung() {
 		spread = min(spread, widestSpread/2) // A queue that forms from the start widens the first rounds.
