@@ -71,6 +71,7 @@ type dependency struct {
 
 	mu       sync.Mutex
 	scale    float64 // of its limit; 0 is an outage
+	slowdown float64 // of its calls
 	busy     int
 	queue    list.List // of *request
 	tokens   float64
@@ -88,7 +89,7 @@ type request struct {
 }
 
 func newDependency(s service) *dependency {
-	d := &dependency{service: s, scale: 1, refilled: time.Now()}
+	d := &dependency{service: s, scale: 1, slowdown: 1, refilled: time.Now()}
 	d.tokens = d.burstLocked()
 	d.restartCounts()
 	return d
@@ -173,7 +174,7 @@ func (d *dependency) serveLocked() {
 	for d.queue.Len() > 0 && d.busy < d.serversLocked() {
 		r := d.queue.Remove(d.queue.Front()).(*request)
 		d.busy++
-		time.AfterFunc(r.work, func() {
+		time.AfterFunc(times(r.work, d.slowdown), func() {
 			d.mu.Lock()
 			defer d.mu.Unlock()
 			d.accountLocked()
@@ -197,6 +198,12 @@ func (d *dependency) setScale(scale float64) {
 	defer d.mu.Unlock()
 	d.scale = scale
 	d.serveLocked()
+}
+
+func (d *dependency) setSlowdown(slowdown float64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.slowdown = slowdown
 }
 
 func (d *dependency) accountLocked() {

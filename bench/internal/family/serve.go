@@ -129,14 +129,8 @@ func (s *serving) work(r *http.Request) error {
 	if time.Since(e.sent) >= 100*time.Millisecond {
 		s.delayed.Add(1)
 	}
-	route := s.routes[e.route]
-	if route.ignoresContext {
+	if s.routes[e.route].ignoresContext {
 		ctx = context.WithoutCancel(ctx)
-	}
-	if time.Since(s.began) >= route.changeAt && route.slowdown > 1 {
-		if err := sleep(ctx, times(route.time(e.item), route.slowdown-1)); err != nil {
-			return err
-		}
 	}
 	return s.dependencies[e.route].call(ctx, e.item)
 }
@@ -162,6 +156,7 @@ func (s *serving) send(index int) {
 		time.Sleep(end - time.Since(s.began))
 	}
 	until(route.changeAt, route.rate)
+	s.dependencies[index].setSlowdown(route.slowdown)
 	for range route.burst {
 		start()
 	}

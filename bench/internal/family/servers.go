@@ -26,6 +26,16 @@ var overloadedServers = Family{
 	draw:       drawOverloadedServer,
 }
 
+var slowedServers = Family{
+	Name:       "slowdowns",
+	About:      "The same, but the traffic is steady and the dependency slows until it is overloaded",
+	Reference:  Informed,
+	Contenders: Contenders(),
+	Figures:    overloadedServers.Figures,
+	Targets:    overloadedServers.Targets,
+	draw:       drawSlowedServer,
+}
+
 // A routing is what the middleware can see of a server's routes.
 type routing string
 
@@ -116,11 +126,37 @@ func drawOverloadedServer(seed uint64) Workload {
 		retries:        oneOf(r, 0, 0, 3),
 		ignoresContext: r.chance(0.25),
 	})
-	const mostRequests = 4000 // of each other route, to keep the long runs quick
+	w.drawOtherRoutes(r)
+	return w
+}
+
+func drawSlowedServer(seed uint64) Workload {
+	r := newRandom(seed, "slowdowns")
+	s := service{calls: r.calls(r.duration(5*time.Millisecond, 250*time.Millisecond), 0.15), kind: queues, servers: r.count(6, 50)}
+	load, laterLoad := r.between(0.3, 0.8), r.between(1.2, 2.5)
+	slowdown := laterLoad / load
+	slowCall := times(s.mean, slowdown)
+	w := &server{seed: seed, routing: drawRouting(r), length: 100*s.mean + 160*slowCall}
+	w.routes = append(w.routes, route{
+		service:        s,
+		rate:           load * s.capacity(),
+		changeAt:       100 * s.mean,
+		laterRate:      load * s.capacity(),
+		slowdown:       slowdown,
+		change:         fmt.Sprintf("slows %.1f times, to load %.2f,", slowdown, laterLoad),
+		patience:       times(slowCall, r.between(10, 30)),
+		retries:        oneOf(r, 0, 0, 3),
+		ignoresContext: r.chance(0.25),
+	})
+	w.drawOtherRoutes(r)
+	return w
+}
+
+func (w *server) drawOtherRoutes(r random) {
+	const mostRequests = 4000 // of each, to keep the long runs quick
 	for range 1 + r.IntN(4) {
 		w.routes = append(w.routes, drawSleepingRoute(r, mostRequests/w.length.Seconds()))
 	}
-	return w
 }
 
 func (w *server) overloaded() bool { return w.routes[0].kind != unlimited }
