@@ -23,7 +23,10 @@
 // While it is growing, a backlog doubles with each round that shows no rise, and
 // callers who can be refused have no limit. A rise may also mean that the dependency
 // has slowed. If probes then do not shorten the calls, their time becomes T(few)
-// and the limit grows again.
+// and the limit grows again. Until then Little's law bounds the cuts, since one that
+// lowers the throughput X has gone below the knee:
+//
+//	n ≥ 0.95 · X(before the cuts) · T(n)
 //
 // A dependency that refuses calls has no queue to measure. A cumulative sum of
 // its failures raises an alarm, which sets a bound b on the calls in flight or on

@@ -7,11 +7,11 @@ const (
 	leastDip = 0.1
 	// dipSigmas is the allowance for chance in a dip. It is low, since to miss a queue costs only latency.
 	dipSigmas = 1.5
-	// patientProbes is how many probes in a row must show no dip before a baseline is given up, if
-	// a queue is likely. Replicas that have no limit yet can keep a queue full for a while.
+	// patientProbes is how many probes in a row must show no dip before a baseline is given up, unless
+	// the latency is steady. Replicas that have no limit yet can keep a queue full for a while.
 	patientProbes = 3
-	// jump, a factor of 2.5, is a rise within two rounds that a change of size does not explain.
-	jump = 0.9
+	// steadyRounds in a row with the same latency show that the cuts between them did nothing.
+	steadyRounds = 3
 	// queueSpread is the widest spread of calls that all wait in one queue.
 	queueSpread = 0.45
 	// shrunk is the fraction of its earlier size below which the limit has had its chance to shorten calls.
@@ -21,32 +21,58 @@ const (
 // A doubt follows calls that stay slower than the target under a limit. Either they still queue, or
 // the dependency has slowed and the baseline is too low. Only a queue gets shorter when the limit is cut.
 type doubt struct {
-	before reading    // of the calls before the cuts that have not shortened them
-	last   [2]reading // of the last two rounds, since the round of a jump is a mix of both speeds
-	// queueLikely is set if more load or other replicas may have caused the rise, or a probe has
-	// shortened the calls. A sudden jump in latency clears it.
-	queueLikely bool
-	unmoved     int // probes in a row that did not shorten the calls
+	before  reading // of the calls before the cuts, which may have to be undone
+	level   reading // of the first round at the present latency
+	rounds  int     // in a row at that latency
+	unmoved int     // probes in a row that did not shorten the calls
 }
 
-// follow notes a round at the full size, and the reading that it has been pooled into.
-func (d *doubt) follow(r *result, held *reading) {
-	cut := math.Log(d.before.inFlight / r.inFlight)
-	if r.inFlight < shrunk*d.before.inFlight && d.before.time-held.time > cut/2 {
-		d.before = *held // The cut shortened the calls, so it is not to be undone.
+// follow notes a round at the full size.
+func (d *doubt) follow(r *result) {
+	change, stdErr := r.since(&d.level)
+	if d.level.calls == 0 || math.Abs(change) > leastDip+stdErr {
+		d.level, d.rounds = r.reading, 0
 	}
-	for i := range d.last {
-		if change, stdErr := r.since(&d.last[i]); d.last[i].calls > 0 && change > jump+stdErr {
-			d.queueLikely = false
-		}
+	d.rounds++
+}
+
+// isStuck reports whether calls have stayed too slow, and no quicker or slower, for several rounds of cuts.
+// That is how a dependency that has slowed behaves, and seldom a queue.
+func (k *knee) isStuck() bool { return k.doubt.rounds >= steadyRounds && k.isTooSlow() }
+
+// leastSize returns the calls in flight that would finish nearly as many calls a second as before the cuts, by
+// Little's law. Cuts beyond the knee cost no throughput, so a smaller size is below the knee whatever the baseline says.
+func (k *knee) leastSize() float64 {
+	const keptThroughput = 0.95
+	before, held := &k.doubt.before, &k.held
+	// Calls that are alike and no quicker may be in a queue that other replicas keep full. Throughput then
+	// falls with this replica's share, and says nothing of the knee.
+	inOneQueue := held.spread <= queueSpread && !held.isMixed()
+	if inOneQueue && held.time > before.time-clearRise {
+		return 0
 	}
-	d.last = [2]reading{r.reading, d.last[0]}
+	least := min(before.inFlight, keptThroughput*before.finishing*math.Exp(held.cost))
+	switch {
+	case !k.explainsRise():
+		return least
+	case k.doubt.rounds < steadyRounds:
+		return 0 // Just after a cut the slow calls from before it still fill the dependency, which lowers throughput too.
+	default:
+		return min(least, k.size) // The calls may be slowing one another, so no cut is undone.
+	}
 }
 
 // isTooSlow reports whether the calls at this size are above the target, beyond chance.
 func (k *knee) isTooSlow() bool {
 	rise, stdErr := k.held.slowerThan(&k.baseline)
 	return rise > k.target()+slightRise+sigmas*stdErr
+}
+
+// explainsRise reports whether the calls in flight are enough to have caused the rise themselves. Twice as
+// many calls make one another at most twice as slow.
+func (k *knee) explainsRise() bool {
+	rise, stdErr := k.held.slowerThan(&k.baseline)
+	return rise < math.Log(k.held.inFlight/k.baseline.inFlight)+stdErr
 }
 
 // hasSlowedUnderCuts reports whether a smaller size has left calls above the target, though their times
@@ -56,7 +82,8 @@ func (k *knee) hasSlowedUnderCuts(r *result) bool {
 	const keptSpread = 0.85
 	rise, stdErr := k.held.slowerThan(&k.baseline)
 	varied := k.held.spread > max(queueSpread, keptSpread*k.baseline.spread)
-	return varied && rise > k.target()+stdErr/2 && r.inFlight < shrunk*k.doubt.before.inFlight
+	wasCut := r.inFlight < shrunk*k.doubt.before.inFlight
+	return varied && wasCut && rise > k.target()+stdErr/2 && !k.explainsRise()
 }
 
 // judgeSlowProbe answers a probe whose calls were well above the baseline, given its dip and that dip's error.
@@ -70,7 +97,7 @@ func (l *Limiter) judgeSlowProbe(r *result, dip, stdErr float64) {
 		d.unmoved = 0 // The calls are still getting slower.
 	case dip > r.time-k.baseline.time:
 		d.unmoved = 0 // The probe is nearer to the baseline than to the calls at the full size.
-	case d.queueLikely && d.unmoved+1 < patientProbes:
+	case !k.isStuck() && d.unmoved+1 < patientProbes:
 		d.unmoved++
 	default:
 		k.held.add(r.reading)

@@ -27,7 +27,7 @@ const (
 func (l *Limiter) hold(r *result, target float64) {
 	k := &l.knee
 	k.pool(r)
-	k.doubt.follow(r, &k.held)
+	k.doubt.follow(r)
 	if k.hasSlowedUnderCuts(r) {
 		k.acceptSlowdown()
 		return
@@ -45,6 +45,9 @@ func (l *Limiter) hold(r *result, target float64) {
 	// already includes a term for the baseline's error.
 	const baselinePart = 0.75
 	chance := sigmas * math.Sqrt(held.variance+baselinePart*k.baseline.variance)
+	if l.backlog {
+		chance /= 2 // A backlog has no deadline to miss, so too small a size costs it more than too large a one.
+	}
 	if rise < target/2 && rise+chance < target {
 		l.widen(r, target-max(0, rise))
 		k.held = held
@@ -62,7 +65,7 @@ func (l *Limiter) hold(r *result, target float64) {
 	gain := min(0.5, steerGain*callTimes)
 	excused := min(max(0, rise-target), deadBand*stdErr)
 	size := min(k.size, r.peak+1) * math.Exp(gain*max(-1, target-rise+excused))
-	k.resize(max(size, min(k.size, giveWay*k.checked)))
+	k.resize(max(size, min(k.size, giveWay*k.checked), k.leastSize()))
 	k.held = held
 }
 
@@ -72,6 +75,7 @@ func (k *knee) pool(r *result) {
 	if k.held.calls > 0 {
 		if change, stdErr := r.since(&k.held); math.Abs(change) > sigmas*stdErr+slightRise/2 {
 			k.held = reading{}
+			k.doubt.before.finishing = 0 // The dependency's capacity may have changed with its latency.
 		}
 	}
 	k.held.calls = min(k.held.calls, heldRounds*r.calls)

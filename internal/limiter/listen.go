@@ -12,7 +12,7 @@ const (
 	// Each window adds to the evidence the standard errors by which its calls were quicker, less
 	// one. It adds at most loudTick, so that no single window is proof. It takes away at most
 	// quietTick, since settled replicas probe at only some of the ticks.
-	loudTick, quietTick = 2.5, 0.2
+	loudTick, quietTick = sigmas, 0.2
 )
 
 // A listener notices the probes of other replicas. A replica that starts while a dependency is
@@ -69,9 +69,9 @@ func (l *Limiter) judgeWindow(r *result) {
 	// A latency that wanders by itself is often quicker in a window too.
 	noise := max(stdErr, w.unrest/2, slightRise/2)
 	w.heard = max(0, w.heard+min(max(-rise/noise-1, -quietTick), loudTick))
-	if w.heard <= proofSigmas {
+	if w.heard <= sigmas {
 		return
 	}
 	k.rebase(r.reading)
-	l.limitCallers(k.size, doubt{before: usual, queueLikely: true})
+	l.limitCallers(k.size, usual)
 }

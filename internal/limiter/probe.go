@@ -14,7 +14,7 @@ const (
 	probeSamples, probeError = 14, 0.2
 	// A settled knee probes only once in settledPeriods periods.
 	settledPeriods = 4
-	// hurriedProbes is the number of probes in a period while calls are too slow and a queue is not likely.
+	// hurriedProbes is the number of probes in a period while cuts leave the calls too slow.
 	hurriedProbes = 4
 	// settledError is the standard error that the baseline must be below for the knee to count as
 	// settled.
@@ -82,7 +82,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	switch {
 	case settled:
 		period *= settledPeriods
-	case tooSlow && !k.doubt.queueLikely:
+	case k.isStuck():
 		period = hurried
 	}
 	w, open := windowAt(at, period, callTime)
@@ -104,7 +104,8 @@ func (l *Limiter) probeIfDue(at Moment) {
 func (k *knee) isSettled() bool {
 	const mostlyKept = 0.8
 	rise, stdErr := k.held.slowerThan(&k.baseline)
-	sound := !k.suspect && k.baseline.variance < square(settledError)
+	// If only the throughput keeps the size from falling, the baseline is probably too low.
+	sound := !k.suspect && k.baseline.variance < square(settledError) && k.size > k.leastSize()
 	return sound && rise < k.target()+slightRise+stdErr && k.size > mostlyKept*k.checked
 }
 
@@ -129,13 +130,10 @@ func (l *Limiter) learnFromProbe(r *result) {
 	change := r.time - base.time
 	surprising := square(change) > square(surpriseSigmas)*(variance+base.variance)
 	dip, dipErr := k.held.since(&r.reading)
-	// While a queue is not likely, one probe that is no quicker and somewhat above the baseline is enough.
-	unfounded := !k.doubt.queueLikely && k.isFlat(dip) && change > dipSigmas*math.Sqrt(variance)
-	if change > 0 && l.probe.until != alone && (surprising || unfounded || k.isTooSlow()) {
+	if change > 0 && l.probe.until != alone && (surprising || k.isTooSlow()) {
 		l.judgeSlowProbe(r, dip, dipErr)
 		return
 	}
-	k.doubt.queueLikely = k.doubt.queueLikely || isDip(dip, dipErr)
 	k.doubt.unmoved = 0
 	if surprising || k.suspect && change < 0 {
 		base.variance += square(change)

@@ -85,6 +85,10 @@ func (l *Limiter) nextRound(now time.Duration, probed bool) round {
 		}
 	}
 	next.wanted = min(next.wanted, max(int(k.size), 3*roundCalls))
+	if k.held.calls == 0 && !probed && !l.backlog {
+		// A new size may be far too small, and callers are refused until it has been judged.
+		next.wanted = min(next.wanted, int(k.size))
+	}
 	// A size that has just grown is judged by the calls that it adds.
 	added := min(k.size-float64(l.inFlight), float64(2*l.inFlight))
 	next.wanted = max(next.wanted, int(added))

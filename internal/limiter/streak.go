@@ -55,8 +55,8 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 	}
 	seconds := (at.Now - s.began).Seconds()
 	if l.streakIsProof(seconds, took) {
-		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight)}
-		l.limitCallers(l.kneeByStreak(seconds), doubt{before: before, queueLikely: true})
+		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight), finishing: s.calls / seconds}
+		l.limitCallers(l.kneeByStreak(seconds), before)
 	}
 }
 

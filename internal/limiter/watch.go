@@ -46,19 +46,13 @@ func (l *Limiter) watchForOverload(r *result) {
 	rise, _ := r.slowerThan(&k.baseline)
 	byLittlesLaw := max(r.finishing, k.baseline.finishing) * math.Exp(k.baseline.cost+slightRise)
 	byRise := r.inFlight * math.Exp(k.target()-rise)
-	// The gaps of one round vary by chance, so only a large change shows that calls arrive faster.
-	const faster = 1.5
-	// A limiter that has seen fewer calls does not know the usual load, and may have begun in an overload.
-	const newCalls = 400
-	isNew := l.begun < newCalls || k.rounds < soundRounds
-	queueLikely := isNew || faster*r.gap < k.baseline.gap
-	l.limitCallers(min(r.peak, max(byLittlesLaw, byRise, 1)), doubt{before: r.reading, queueLikely: queueLikely})
+	l.limitCallers(min(r.peak, max(byLittlesLaw, byRise, 1)), r.reading)
 }
 
-// limitCallers starts to hold callers to a size. d says what their calls took with no limit.
-func (l *Limiter) limitCallers(size float64, d doubt) {
+// limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
+func (l *Limiter) limitCallers(size float64, before reading) {
 	l.limitAtKnee(size)
-	l.knee.doubt = d
+	l.knee.doubt.before = before
 	l.dropRounds()
 }
 

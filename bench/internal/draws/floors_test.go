@@ -19,6 +19,7 @@ var floors = []struct {
 }{
 	{"healthy", 34, []family.Target{floor(family.Refused, family.Tenth, 0), floor(family.Delayed, family.Tenth, 1)}},
 	{"overload", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.85), floor(family.OtherRoutes, family.Median, 99)}},
+	{"slowdowns", 34, []family.Target{floor(family.Goodput, family.Median, 0.92), floor(family.Goodput, family.Tenth, 0.78)}},
 	{"onepool", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.65), floor(family.Refusals, family.Median, 0.15)}},
 	{"backlogs", 34, []family.Target{floor(family.Shortfall, 0.2, 1)}},
 	{"urls", 34, []family.Target{floor(family.Shortfall, family.Median, 0.15), floor(family.Shortfall, family.Tenth, 0.6)}},
