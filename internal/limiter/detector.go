@@ -15,8 +15,9 @@ const (
 // A detector raises an alarm when one kind of failure comes more often than is usual.
 // It is a cumulative sum: each failure adds one, and each call takes the allowed share away.
 type detector struct {
-	prior  float64 // the share that is taken to fail at first
-	frozen bool    // the usual share may fall, but not rise
+	prior   float64 // the share that is taken to fail at first
+	frozen  bool    // the usual share may fall, but not rise
+	lenient bool    // the usual share is taken to be at least the prior
 
 	past   tally   // of the spells that raised no alarm
 	spell  tally   // the calls since excess was last zero, or since the last alarm
@@ -29,7 +30,11 @@ type detector struct {
 type tally struct{ failed, ended float64 }
 
 func (d *detector) usual() float64 {
-	return (d.past.failed + d.prior*priorCalls) / (d.past.ended + priorCalls)
+	share := (d.past.failed + d.prior*priorCalls) / (d.past.ended + priorCalls)
+	if d.lenient {
+		return max(share, d.prior)
+	}
+	return share
 }
 
 // allowed returns the share of failures that adds nothing to the cumulative sum: the usual share,

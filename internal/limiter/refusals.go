@@ -93,6 +93,8 @@ func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, re
 	f.errors.prior, f.pushback.prior = usualErrors, usualRefusals
 	// A rising bound causes refusals itself, so they must not raise the share that counts as usual.
 	f.pushback.frozen = f.isBound()
+	// A first limit on callers who can be refused would cost them more than a few refusals do.
+	f.pushback.lenient = !call.Backlog && !f.isBound()
 	if outcome == Refused {
 		f.futility.refuse(call)
 	}
@@ -142,7 +144,9 @@ func (l *Limiter) weighRefusal(now time.Duration, call Call, retryAfter time.Dur
 	// In an outage every call may be a repeat, so refused repeats count if nothing has succeeded
 	// since the last cut.
 	onlyRefusals := f.cut.succeeded == 0 && f.cut.failed >= max(fewestTimes, l.begun-f.cut.begun-1)
-	if f.isNews(call) || f.silences > 0 || onlyRefusals {
+	// Callers who can be refused lose by a pause, so only their first attempts can show an outage.
+	mayBeDown := (f.silences > 0 || onlyRefusals) && (call.Backlog || f.futility.inARow >= fewestTimes)
+	if f.isNews(call) || mayBeDown {
 		l.weighFailure(now, call, &f.pushback, retryAfter)
 	} else if call.number > f.cut.begun {
 		f.cut.failed++
