@@ -148,10 +148,4 @@ func (w *backlog) pipeline(c Contender, call step) pipeline {
 	})
 }
 
-func (w *backlog) Score(ours, reference Outcome) Score {
-	const mostLost, mostTime = 5, 1.5
-	score := compare(ours, reference)
-	score[Time.Name] = ours.Seconds / max(reference.Seconds, w.mean.Seconds())
-	score[Shortfall.Name] = max(percent(reference.Good-ours.Good, ours.Offered)/mostLost, score[Time.Name]/mostTime)
-	return score
-}
+func (w *backlog) Score(ours, reference Outcome) Score { return compareLists(ours, reference, w.mean) }

@@ -51,7 +51,10 @@ func (f Family) Draw(seed uint64) Workload { return f.draw(seed) }
 
 // All lists the families.
 func All() []Family {
-	return []Family{healthyServers, overloadedServers, slowedServers, onePools, awkwardBacklogs, urlLists, quotas, fleets, cpuServices, namedScenarios}
+	return []Family{
+		healthyServers, overloadedServers, slowedServers, faultyRequests, onePools,
+		awkwardBacklogs, urlLists, faultyLists, quotas, fleets, cpuServices, namedScenarios,
+	}
 }
 
 // Named looks a family up.

@@ -86,6 +86,15 @@ func compare(ours, reference Outcome) Score {
 	return score
 }
 
+// compareLists adds the figures of a fixed list, whose calls take callTime on average.
+func compareLists(ours, reference Outcome, callTime time.Duration) Score {
+	const mostLost, mostTime = 5, 1.5
+	score := compare(ours, reference)
+	score[Time.Name] = ours.Seconds / max(reference.Seconds, callTime.Seconds())
+	score[Shortfall.Name] = max(percent(reference.Good-ours.Good, ours.Offered)/mostLost, score[Time.Name]/mostTime)
+	return score
+}
+
 func percent(part, whole float64) float64 {
 	if whole == 0 {
 		return 0
