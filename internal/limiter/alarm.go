@@ -51,6 +51,10 @@ func (a *alarm) rate() float64 { return a.accepted / a.seconds }
 // do not depend on load and drops both bounds.
 func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, retryAfter time.Duration) {
 	f := &l.refusals
+	plain := d == &f.errors
+	if !plain && !f.isBound() {
+		l.noteFirstAlarm(now)
+	}
 	f.before = f.limits
 	f.accepted = float64(max(1, min(int32(l.inFlight+1), d.lowest), f.cut.accepted[0], f.cut.accepted[1]))
 	f.silences, f.runPace = 0, 0
@@ -60,7 +64,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.accepted = max(1, a.calls-float64(f.span.failed))
 	a.early = a.accepted < f.span.expected
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
-	f.shared.countAlarm(float64(f.span.failed) / a.calls)
+	f.shared.countAlarm(float64(f.span.failed)/a.calls - 1.5*f.flakiness.share)
 	lastSeries := f.series.tally
 	f.extendSeries(&a)
 
@@ -69,7 +73,6 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		f.pausedSpans = 0
 	}
 
-	plain := d == &f.errors
 	switch {
 	case f.pausedSpans >= 2 && a.accepted >= enoughCalls:
 		// A dependency that takes a burst and then asks for a wait, again and again, has a quota.
@@ -77,7 +80,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		// spans.
 		a.horizon = max(roundCalls, (trustedSpans+1)*a.accepted)
 		f.count, f.rate = bound{}, rateBelow(a.rate(), a.horizon)
-	case f.failsByChance(&a, plain):
+	case plain && f.failsByChance(&a):
 		d.learn(f.series.failedShare())
 		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
 		f.before = f.limits // A run of errors undoes the last alarm, and must not bring these bounds back.
@@ -122,19 +125,9 @@ func (f *refusals) extendSeries(a *alarm) {
 }
 
 // failsByChance reports whether several cuts have lowered the rate of accepted calls, and not stopped the failures.
-func (f *refusals) failsByChance(a *alarm, plain bool) bool {
-	const fallen = 0.6
-	// mostRefused is the largest share of explicit refusals that may be taken as unrelated to load.
-	const mostRefused = 0.2
-	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
-	const plainCuts, refusalCuts = 2, 3
-	if a.rate() >= fallen*f.series.firstRate {
-		return false
-	}
-	if plain {
-		return f.early >= plainCuts && a.calls >= roundCalls
-	}
-	return f.early >= refusalCuts && a.accepted >= enoughCalls && f.series.failedShare() < mostRefused
+func (f *refusals) failsByChance(a *alarm) bool {
+	const fallen, fewestCuts = 0.6, 2
+	return a.rate() < fallen*f.series.firstRate && f.early >= fewestCuts && a.calls >= roundCalls
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.

@@ -56,6 +56,7 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	l.followClock(at)
 	if l.begun == 1 {
 		l.round.needsSlowCalls = caller.Backlog
+		l.refusals.flakiness.since = at.Now
 	}
 	if l.isWatching() {
 		l.overlapIfGrown()

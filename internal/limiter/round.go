@@ -149,6 +149,7 @@ type result struct {
 	demand        float64 // the logarithm of the calls offered over those finished
 	queued        float64 // the share of their time that calls waited for other limits
 	lost          int
+	lostTime      float64 // the mean seconds of those calls
 	full          bool
 	cpuBound      bool
 	gaveUp        bool // most of the lost calls were given up, and did not fail
@@ -170,6 +171,7 @@ func (r *round) result(now time.Duration) result {
 			finishing: r.finished / max(seconds, shortestCall),
 		},
 		peak: float64(r.peak), seconds: seconds, lost: r.lost, full: r.full,
+		lostTime: r.wasted / float64(max(1, r.lost)),
 		queued:   r.queued / max(r.used, shortestCall),
 		demand:   math.Log(1 + min(mostShed, float64(r.shed)/max(1, r.finished))),
 		cpuBound: float64(r.cpuBound) > r.times.total/2,

@@ -1,6 +1,9 @@
 package limiter
 
 const (
+	// manyRefusals is a share of refused calls that a process does not reach once it has found the
+	// bound of a dependency that it has to itself.
+	manyRefusals = 0.04
 	// sharedStep is the fraction by which each refusal lowers a shared rate.
 	sharedStep = 0.04
 	// sharedRefusals is the refusals for each caller at which a shared rate is steady: each caller
@@ -24,11 +27,8 @@ type shared struct {
 }
 
 func (s *shared) countAlarm(failedShare float64) {
-	// many is a share of refused calls that a process does not reach once it has found the bound of
-	// a dependency that it has to itself.
-	const many = 0.04
 	s.alarms++
-	if failedShare < many {
+	if failedShare < manyRefusals {
 		s.alarms = 0
 	}
 }

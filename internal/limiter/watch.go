@@ -63,6 +63,9 @@ func (k *knee) showsOverload(r *result) bool {
 	if r.inFlight < crowded*base.inFlight || r.inFlight < fewestTimes {
 		return false
 	}
+	if r.hasHungCalls() && !base.isMixed() {
+		return false
+	}
 	if rise, stdErr := r.slowerThan(base); r.wastesMoreThan(base) && rise > clearRise+stdErr {
 		return true
 	}
