@@ -46,6 +46,14 @@ func (b *bound) value() float64 {
 	return b.level + max(b.step, margin*b.level)*steps
 }
 
+// lowerTo corrects a count that has just been set. Fewer calls succeed more slowly, so the horizon
+// is shortened to last as long as it would have.
+func (b *bound) lowerTo(level float64) {
+	if level < b.level {
+		*b = countAt(level, max(b.horizon*level/b.level, min(b.horizon, roundCalls)))
+	}
+}
+
 func (b *bound) succeed() {
 	b.successes++
 	if b.value() > outgrown*b.level+FirstLimit*b.step {

@@ -190,7 +190,7 @@ func (l *Limiter) weighFailure(now time.Duration, call Call, d *detector, retryA
 	took := now - call.began
 	if l.wasOnItsWay(call, took) {
 		if f.cut.ofCount && f.count.level > 0 && now-f.cut.at <= 2*took {
-			f.count.level = min(f.count.level, float64(max(1, l.inFlight)))
+			f.count.lowerTo(float64(max(1, l.inFlight)))
 		}
 		return
 	}
