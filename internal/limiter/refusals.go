@@ -141,9 +141,11 @@ func (l *Limiter) weighRefusal(now time.Duration, call Call, retryAfter time.Dur
 		f.downSince = now
 	}
 	f.lastTry = now
-	f.span.failed++
-	if !f.isNews(call) {
-		f.span.repeats++
+	if call.number > f.span.begun { // Otherwise the call belongs to the last span.
+		f.span.failed++
+		if !f.isNews(call) {
+			f.span.repeats++
+		}
 	}
 	// In an outage every call may be a repeat, so refused repeats count if nothing has succeeded
 	// since the last cut.
