@@ -34,8 +34,6 @@ type series struct {
 	firstRate float64 // the highest rate of accepted calls in any of the spans
 }
 
-func (s *series) failedShare() float64 { return s.failed / max(1, s.ended) }
-
 // An alarm is what was seen in the span that a detector has ended.
 type alarm struct {
 	calls, accepted, seconds float64
@@ -51,10 +49,6 @@ func (a *alarm) rate() float64 { return a.accepted / a.seconds }
 // do not depend on load and drops both bounds.
 func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, retryAfter time.Duration) {
 	f := &l.refusals
-	plain := d == &f.errors
-	if !plain && !f.isBound() {
-		l.noteFirstAlarm(now)
-	}
 	f.before = f.limits
 	f.accepted = float64(max(1, min(int32(l.inFlight+1), d.lowest), f.cut.accepted[0], f.cut.accepted[1]))
 	f.silences, f.runPace = 0, 0
@@ -64,7 +58,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.accepted = max(1, a.calls-float64(f.span.failed))
 	a.early = a.accepted < f.span.expected
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
-	f.shared.countAlarm(float64(f.span.failed)/a.calls - 1.5*f.flakiness.share)
+	f.shared.countAlarm(float64(f.span.failed)/a.calls - f.flakyShare)
 	lastSeries := f.series.tally
 	f.extendSeries(&a)
 
@@ -73,6 +67,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		f.pausedSpans = 0
 	}
 
+	plain := d == &f.errors
 	switch {
 	case f.pausedSpans >= 2 && a.accepted >= enoughCalls:
 		// A dependency that takes a burst and then asks for a wait, again and again, has a quota.
@@ -80,7 +75,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		// spans.
 		a.horizon = max(roundCalls, (trustedSpans+1)*a.accepted)
 		f.count, f.rate = bound{}, rateBelow(a.rate(), a.horizon)
-	case plain && f.failsByChance(&a):
+	case f.failsByChance(&a, plain):
 		d.learn(f.series.failedShare())
 		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
 		f.before = f.limits // A run of errors undoes the last alarm, and must not bring these bounds back.
@@ -125,9 +120,17 @@ func (f *refusals) extendSeries(a *alarm) {
 }
 
 // failsByChance reports whether several cuts have lowered the rate of accepted calls, and not stopped the failures.
-func (f *refusals) failsByChance(a *alarm) bool {
-	const fallen, fewestCuts = 0.6, 2
-	return a.rate() < fallen*f.series.firstRate && f.early >= fewestCuts && a.calls >= roundCalls
+func (f *refusals) failsByChance(a *alarm, plain bool) bool {
+	const fallen = 0.6
+	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
+	const plainCuts, refusalCuts = 2, 3
+	if a.rate() >= fallen*f.series.firstRate {
+		return false
+	}
+	if plain {
+		return f.early >= plainCuts && a.calls >= roundCalls
+	}
+	return f.early >= refusalCuts && a.accepted >= enoughCalls && f.series.failedShare() < mostFlaky
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.

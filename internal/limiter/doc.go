@@ -65,5 +65,6 @@
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
 //   - shared.go and suspect.go: the same for callers who can be refused.
 //   - futile.go: refusals that are about their requests, and lower no limit.
+//   - flaky.go: refusals that come at any load.
 //   - stall.go: what happens when no call ends.
 package limiter

@@ -1,79 +1,77 @@
 package limiter
 
-import "time"
+import "math"
 
 const (
-	// flakyRefusals is how many refusals a share is first read from. Each trial that fails
-	// multiplies it by four, up to mostFailedTrials times, since a trial overloads a dependency that is full.
-	flakyRefusals, mostFailedTrials = 8, 3
-	// mostFlaky is the largest share of refusals that may be put down to chance.
+	// swing is the fraction by which a shared rate is lowered in a lull, and raised between lulls. It is
+	// a little more than the share of calls that a full dependency refuses to replicas.
+	swing = 0.22
+	// cyclesInPeriod gives lulls of three to six call times, in which a full dependency can drain.
+	cyclesInPeriod = 4
+	// fullRatio is about how much rarer refusals are in a lull if the dependency is full.
+	fullRatio = 0.35
+	// settlingRefusals are left out of the evidence, since replicas begin to share a rate at different times.
+	settlingRefusals = 8
+	// mostFlaky is the largest share of refusals that may be taken as unrelated to the load.
 	mostFlaky = 0.5
-	// slower is the fraction of the best rate of accepted calls below which none should be refused.
-	slower = 0.85
-	// trialCalls without an alarm show that the refusals did not depend on the load.
-	trialCalls = 200
+	// flakyEvidence is the logarithm of the odds at which they are.
+	flakyEvidence = 5
 )
 
-// flakiness notices a dependency that refuses a share of its calls at any load, as when one of its
-// servers is faulty. If refusals go on at a rate that it used to accept, the bounds are lifted on trial.
-// A dependency that is full then refuses a larger share, and raises an alarm.
-type flakiness struct {
-	since   time.Duration // the present sample began
-	begun   uint64        // the calls before it
-	refused int           // in it
-	runs    int           // of refusals in a row, in it
-	last    uint64        // the number of the latest call that was refused
-	best    float64       // the highest rate of accepted calls in any sample
-
-	share        float64 // of the calls that are refused at any load
-	trialEnds    uint64  // the number of the last call of the trial
-	before       tally   // what was usual before the trial
-	failedTrials int
+// lulls tell a dependency that other processes keep full from a flaky one, which refuses a share of its calls at
+// any load. One replica of many cannot tell alone, since its own calls hardly change that share. So all lower
+// their rates at the same times by the wall clock, and only a flaky dependency then refuses as many as before.
+type lulls struct {
+	active   bool    // the clock is in a lull
+	drained  bool    // the lull has lasted long enough to make room at a full dependency
+	calls    tally   // since the rate has been shared
+	evidence float64 // a cumulative sum of the log odds that the dependency is flaky
 }
 
-// takeSample ends the present sample, and returns its calls a second and the share of them that was refused.
-func (l *Limiter) takeSample(now time.Duration) (rate, share float64) {
-	y := &l.refusals.flakiness
-	calls := max(1, float64(l.begun-y.begun))
-	rate, share = calls/max((now-y.since).Seconds(), shortestCall), float64(y.refused)/calls
-	y.since, y.begun, y.refused, y.runs = now, l.begun, 0, 0
-	y.best = max(y.best, rate*(1-share))
-	return rate, share
+func (l *Limiter) followLulls(at Moment) {
+	s := &l.refusals.shared
+	if s.left == 0 {
+		return
+	}
+	cycle := max(shortestPeriod/2, periodFor(l.callTime.mean)/cyclesInPeriod)
+	lull, since := cycle/2, sinceTick(at.Wall, cycle)
+	s.lulls.active = since < lull
+	s.lulls.drained = since < lull && since > lull/4
 }
 
-// liftIfFlaky counts a refusal, and reports whether it has begun a trial.
-func (l *Limiter) liftIfFlaky(now time.Duration, call Call) bool {
-	f, y := &l.refusals, &l.refusals.flakiness
-	y.refused++
-	if call.number != y.last+1 {
-		y.runs++
+// factor returns what a shared rate is multiplied by at present.
+func (s *shared) factor() float64 {
+	switch {
+	case s.left == 0:
+		return 1
+	case s.lulls.active:
+		return 1 - swing
+	default:
+		return 1 + swing
 	}
-	y.last = call.number
-	if !f.isBound() || y.runs < flakyRefusals<<(2*y.failedTrials) {
-		return false
+}
+
+// showFlakiness counts a call, and reports whether refusals have been shown not to depend on the load.
+func (u *lulls) showFlakiness(call Call, refused bool) bool {
+	u.calls.ended++
+	if refused {
+		u.calls.failed++
 	}
-	scattered := 2*y.runs > y.refused // A quota that is spent refuses many calls in a row.
-	rate, share := l.takeSample(now)
-	if !scattered || rate > slower*y.best || share < manyRefusals || share > mostFlaky {
-		return false
+	switch share := u.calls.failedShare(); {
+	case !call.inLull || u.calls.failed < settlingRefusals:
+	case share > mostFlaky:
+		u.evidence = 0
+	case refused:
+		u.evidence -= math.Log(fullRatio)
+	default:
+		u.evidence = max(0, u.evidence+math.Log((1-share)/(1-fullRatio*share)))
 	}
-	y.share, y.before, y.trialEnds = share, f.pushback.past, l.begun+trialCalls
-	f.pushback.learn(share)
+	return u.evidence > flakyEvidence
+}
+
+// acceptFlakiness takes the present share of refusals as usual, and drops the bounds.
+func (f *refusals) acceptFlakiness() {
+	f.flakyShare = f.shared.lulls.calls.failedShare()
+	f.pushback.learn(f.flakyShare)
 	f.limits, f.shared = limits{}, shared{}
-	return true
-}
-
-// noteFirstAlarm ends the sample of the calls that had no bound, and the trial if there is one.
-func (l *Limiter) noteFirstAlarm(now time.Duration) {
-	f, y := &l.refusals, &l.refusals.flakiness
-	y.best = 0
-	l.takeSample(now)
-	if l.backlog {
-		y.best = 0 // A backlog starts its calls in bursts, whose rate no quota need allow for long.
-	}
-	if l.begun <= y.trialEnds {
-		y.best, y.share, y.trialEnds = 0, 0, 0
-		y.failedTrials = min(y.failedTrials+1, mostFailedTrials)
-		f.pushback.past, f.pushback.run = y.before, 0
-	}
 }

@@ -51,12 +51,12 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	l.begun++
 	l.backlog = caller.Backlog
 	l.refusals.futility.begin(caller)
-	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now}
+	l.followLulls(at)
+	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now, inLull: l.refusals.shared.lulls.drained}
 	l.refusals.suspect.begin(call)
 	l.followClock(at)
 	if l.begun == 1 {
 		l.round.needsSlowCalls = caller.Backlog
-		l.refusals.flakiness.since = at.Now
 	}
 	if l.isWatching() {
 		l.overlapIfGrown()
@@ -185,7 +185,7 @@ func (l *Limiter) first() float64 { return float64(max(FirstLimit, l.First, l.Le
 
 // Pace returns how many calls may start in a second, or 0 for any number.
 func (l *Limiter) Pace() float64 {
-	pace := lesserPace(l.refusals.rate.value(), l.refusals.runPace)
+	pace := lesserPace(l.refusals.rate.value()*l.refusals.shared.factor(), l.refusals.runPace)
 	if size := l.size(); size < 1 && l.callTime.mean > 0 {
 		// A limit below one is one call at a time, with gaps between them.
 		pace = lesserPace(pace, size/l.callTime.mean)

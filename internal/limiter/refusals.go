@@ -40,7 +40,7 @@ type refusals struct {
 	shared      shared
 	suspect     suspect
 	futility    futility
-	flakiness   flakiness
+	flakyShare  float64 // of the calls that have been shown to be refused at any load
 }
 
 // limits is what an alarm changes.
@@ -99,10 +99,7 @@ func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, re
 	if outcome == Refused {
 		f.futility.refuse(call)
 	}
-	if outcome == Refused && (f.futility.isProven() || f.isNews(call) && l.liftIfFlaky(now, call)) {
-		return
-	}
-	if outcome == Ignored || l.followSharedRate(call, outcome) {
+	if outcome == Ignored || outcome == Refused && f.futility.isProven() || l.followSharedRate(call, outcome) {
 		return
 	}
 	switch outcome {

@@ -1,9 +1,6 @@
 package limiter
 
 const (
-	// manyRefusals is a share of refused calls that a process does not reach once it has found the
-	// bound of a dependency that it has to itself.
-	manyRefusals = 0.04
 	// sharedStep is the fraction by which each refusal lowers a shared rate.
 	sharedStep = 0.04
 	// sharedRefusals is the refusals for each caller at which a shared rate is steady: each caller
@@ -24,11 +21,15 @@ type shared struct {
 	left    int     // calls for which the rate stays shared
 	refused int     // calls in a row
 	credit  float64 // how many callers who are turned away may still raise the rate
+	lulls   lulls
 }
 
 func (s *shared) countAlarm(failedShare float64) {
+	// many is a share of refused calls that a process does not reach once it has found the bound of
+	// a dependency that it has to itself.
+	const many = 0.04
 	s.alarms++
-	if failedShare < manyRefusals {
+	if failedShare < many {
 		s.alarms = 0
 	}
 }
@@ -36,6 +37,9 @@ func (s *shared) countAlarm(failedShare float64) {
 func (f *refusals) shareIfAlarmsGoOn(accepted float64) {
 	if f.shared.alarms >= 2 {
 		f.shared.left, f.count = sharedCalls, bound{}
+		if f.flakyShare > 0 {
+			f.flakyShare, f.pushback = 0, detector{} // More are refused than flakiness explained.
+		}
 		f.setSharedRate(accepted * (1 + sharedRefusals))
 	}
 }
@@ -64,6 +68,10 @@ func (l *Limiter) followSharedRate(call Call, outcome Outcome) bool {
 	}
 	if s.refused > outage || f.rate.level == 0 || l.backlog {
 		s.left, s.alarms = 0, 0
+	}
+	if s.left > 0 && f.isNews(call) && s.lulls.showFlakiness(call, outcome == Refused) {
+		f.acceptFlakiness()
+		return true
 	}
 	if outcome != Refused || !f.isNews(call) {
 		return false
