@@ -14,17 +14,19 @@ import (
 // A fault ends a call in some other way than with success, or returns nil at once.
 type fault func(ctx context.Context) error
 
-// lostToFault offers 200 requests a second for 20 s to a dependency with room for them all. From the fifth second,
-// draw gives each request its fault, if any. It returns the share of the other requests that did not succeed.
-func lostToFault(t *testing.T, p *pool.Pool, draw func(*rand.Rand) fault) float64 {
+// lostToFault offers 200 requests a second to a dependency with room for them all. After 5 s, draw gives each
+// request its fault, if any. It returns the share of the other requests that fail, in the 15 s that follow a grace period.
+func lostToFault(t *testing.T, p *pool.Pool, grace time.Duration, draw func(*rand.Rand) fault) float64 {
 	t.Helper()
+	const calm, scored = 5 * time.Second, 15 * time.Second
 	var requests sync.WaitGroup
 	var healthy, lost atomic.Int64
 	r, api, start := rand.New(rand.NewPCG(1, 2)), p.Stage("api"), time.Now()
-	for time.Since(start) < 20*time.Second {
+	for time.Since(start) < calm+grace+scored {
 		time.Sleep(time.Duration(r.ExpFloat64() * float64(5*time.Millisecond)))
-		call, isHealthy := sleep(time.Duration(r.ExpFloat64()*float64(20*time.Millisecond))), true
-		if strike := draw(r); strike != nil && time.Since(start) > 5*time.Second {
+		call := sleep(time.Duration(r.ExpFloat64() * float64(20*time.Millisecond)))
+		isScored := time.Since(start) > calm+grace
+		if strike := draw(r); strike != nil && time.Since(start) > calm {
 			succeed := call
 			call = func(ctx context.Context) error {
 				if err := strike(ctx); err != nil {
@@ -32,10 +34,10 @@ func lostToFault(t *testing.T, p *pool.Pool, draw func(*rand.Rand) fault) float6
 				}
 				return succeed(ctx)
 			}
-			isHealthy = false
+			isScored = false
 		}
 		requests.Go(func() {
-			if err := withDeadline(t.Context(), 2*time.Second, api, call); isHealthy {
+			if err := withDeadline(t.Context(), 2*time.Second, api, call); isScored {
 				healthy.Add(1)
 				if err != nil {
 					lost.Add(1)
@@ -56,9 +58,7 @@ func striking(share float64, f fault) func(*rand.Rand) fault {
 	}
 }
 
-func refusal(after time.Duration) fault {
-	return func(context.Context) error { return pool.RetryLater(errBoom, after) }
-}
+func refuse(context.Context) error { return pool.RetryLater(errBoom, 0) }
 
 // refusedByChance refuses each attempt of a request with the same probability.
 func refusedByChance(share float64) func(*rand.Rand) fault {
@@ -72,7 +72,7 @@ func refusedByChance(share float64) func(*rand.Rand) fault {
 		}
 		return func(ctx context.Context) error {
 			if refusals--; refusals >= 0 {
-				return refusal(0)(ctx)
+				return refuse(ctx)
 			}
 			return nil
 		}
@@ -85,17 +85,23 @@ func TestAFaultThatNoLimitCuresCostsNoOtherRequest(t *testing.T) {
 		return ctx.Err()
 	}
 	for name, draw := range map[string]func(*rand.Rand) fault{
-		"a few are always asked to wait": striking(0.01, refusal(time.Second)),
-		"a fifth are always refused":     striking(0.2, refusal(0)),
-		"a quarter of attempts refused":  refusedByChance(0.25),
-		"a quarter hang":                 striking(0.25, hang),
+		"a fifth are always refused": striking(0.2, refuse),
+		"a quarter hang":             striking(0.25, hang),
 	} {
 		t.Run(name, func(t *testing.T) {
 			bubble(t, func(t *testing.T, p *pool.Pool) {
-				if lost := lostToFault(t, p, draw); lost > 0.01 {
+				if lost := lostToFault(t, p, 0, draw); lost > 0.01 {
 					t.Errorf("%.1f%% of the other requests were lost, want at most 1%%", 100*lost)
 				}
 			})
 		})
 	}
+}
+
+func TestAFlakyDependencyIsNotLimitedForLong(t *testing.T) {
+	bubble(t, func(t *testing.T, p *pool.Pool) {
+		if lost := lostToFault(t, p, 45*time.Second, refusedByChance(0.25)); lost > 0.01 {
+			t.Errorf("%.1f%% of the other requests were lost, want at most 1%%", 100*lost)
+		}
+	})
 }

@@ -58,7 +58,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.accepted = max(1, a.calls-float64(f.span.failed))
 	a.early = a.accepted < f.span.expected
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
-	f.shared.countAlarm(float64(f.span.failed)/a.calls - f.flakyShare)
+	f.shared.countAlarm(float64(f.span.failed) / a.calls)
 	lastSeries := f.series.tally
 	f.extendSeries(&a)
 

@@ -54,6 +54,7 @@
 //     more frequent than usual, and a span is the time between two alarms.
 //   - A bound is a limit that failures have set, on calls in flight (a count) or on their rate. Its
 //     level is b above, and its horizon is h.
+//   - A rate is shared if other processes compete for it. In a lull, by the wall clock, all lower theirs a little.
 //   - A cut is a lowering of a limit. A silence is a cut after which every call fails.
 //
 // # Files
@@ -65,6 +66,6 @@
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
 //   - shared.go and suspect.go: the same for callers who can be refused.
 //   - futile.go: refusals that are about their requests, and lower no limit.
-//   - flaky.go: refusals that come at any load.
+//   - flaky.go: refusals that come at any load, told from those that other replicas cause.
 //   - stall.go: what happens when no call ends.
 package limiter

@@ -1,6 +1,9 @@
 package limiter
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// swing is the fraction by which a shared rate is lowered in a lull, and raised between lulls. It is
@@ -70,8 +73,21 @@ func (u *lulls) showFlakiness(call Call, refused bool) bool {
 }
 
 // acceptFlakiness takes the present share of refusals as usual, and drops the bounds.
-func (f *refusals) acceptFlakiness() {
+func (l *Limiter) acceptFlakiness(now time.Duration) {
+	f := &l.refusals
 	f.flakyShare = f.shared.lulls.calls.failedShare()
 	f.pushback.learn(f.flakyShare)
-	f.limits, f.shared = limits{}, shared{}
+	f.limits, f.shared, f.cut = limits{span: span{began: now, begun: l.begun}}, shared{}, cut{}
+}
+
+// excuseAlarm reports whether flakiness explains the refusals since the last alarm, and if so starts a new span.
+// A flaky dependency raises alarms by chance, most of all when many calls start at once.
+func (l *Limiter) excuseAlarm(now time.Duration) bool {
+	f := &l.refusals
+	expected := f.flakyShare * float64(l.begun-f.span.begun)
+	if f.flakyShare == 0 || f.isBound() || float64(f.span.failed) > expected+proofSigmas*math.Sqrt(expected) {
+		return false
+	}
+	f.span = span{began: now, begun: l.begun}
+	return true
 }

@@ -99,7 +99,7 @@ func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, re
 	if outcome == Refused {
 		f.futility.refuse(call)
 	}
-	if outcome == Ignored || outcome == Refused && f.futility.isProven() || l.followSharedRate(call, outcome) {
+	if outcome == Ignored || outcome == Refused && f.futility.isProven() || l.followSharedRate(now, call, outcome) {
 		return
 	}
 	switch outcome {
@@ -201,6 +201,9 @@ func (l *Limiter) weighFailure(now time.Duration, call Call, d *detector, retryA
 		l.passRun()
 	case silent:
 		l.backOff(now, retryAfter)
+	case alarm && !plain && l.excuseAlarm(now):
+		d.excess = 0
+		return
 	case alarm:
 		l.answerAlarm(now, d, call.inFlight, retryAfter)
 		f.opening.drained = now + 3*took

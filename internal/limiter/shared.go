@@ -1,5 +1,7 @@
 package limiter
 
+import "time"
+
 const (
 	// sharedStep is the fraction by which each refusal lowers a shared rate.
 	sharedStep = 0.04
@@ -49,7 +51,7 @@ func (f *refusals) setSharedRate(rate float64) {
 }
 
 // followSharedRate reports whether it has dealt with the outcome.
-func (l *Limiter) followSharedRate(call Call, outcome Outcome) bool {
+func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome) bool {
 	// Each call made lets creditPerCall callers who are turned away raise the rate, and at most
 	// mostCredit can be saved up. A flood of callers therefore cannot raise the rate without limit.
 	const creditPerCall, mostCredit = 1.5, 8
@@ -70,7 +72,7 @@ func (l *Limiter) followSharedRate(call Call, outcome Outcome) bool {
 		s.left, s.alarms = 0, 0
 	}
 	if s.left > 0 && f.isNews(call) && s.lulls.showFlakiness(call, outcome == Refused) {
-		f.acceptFlakiness()
+		l.acceptFlakiness(now)
 		return true
 	}
 	if outcome != Refused || !f.isNews(call) {
