@@ -122,8 +122,8 @@ func (f *refusals) extendSeries(a *alarm) {
 // failsByChance reports whether several cuts have lowered the rate of accepted calls, and not stopped the failures.
 func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	const fallen = 0.6
-	// mostRefused is the largest share of explicit refusals that these few cuts can show to be unrelated to load.
-	const mostRefused = 0.3
+	// mostRefused is the largest share of explicit refusals that may be taken as unrelated to load.
+	const mostRefused = 0.2
 	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
 	const plainCuts, refusalCuts = 2, 3
 	if a.rate() >= fallen*f.series.firstRate {
