@@ -122,8 +122,6 @@ func (f *refusals) extendSeries(a *alarm) {
 // failsByChance reports whether several cuts have lowered the rate of accepted calls, and not stopped the failures.
 func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	const fallen = 0.6
-	// mostRefused is the largest share of explicit refusals that may be taken as unrelated to load.
-	const mostRefused = 0.2
 	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
 	const plainCuts, refusalCuts = 2, 3
 	if a.rate() >= fallen*f.series.firstRate {
@@ -132,7 +130,9 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	if plain {
 		return f.early >= plainCuts && a.calls >= roundCalls
 	}
-	return f.early >= refusalCuts && a.accepted >= enoughCalls && f.series.failedShare() < mostRefused
+	// The more calls a full dependency refuses, the deeper is the cut that it takes to stop that.
+	enough := 1 - f.series.failedShare()/mostFlaky
+	return f.early >= refusalCuts && a.accepted >= enoughCalls && a.rate() < enough*f.series.firstRate
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.
