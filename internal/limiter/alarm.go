@@ -130,9 +130,10 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	if plain {
 		return f.early >= plainCuts && a.calls >= roundCalls
 	}
-	// The more calls a full dependency refuses, the deeper is the cut that it takes to stop that.
-	enough := 1 - f.series.failedShare()/mostFlaky
-	return f.early >= refusalCuts && a.accepted >= enoughCalls && a.rate() < enough*f.series.firstRate
+	// The more calls a full dependency refuses, the more cuts it takes to stop that. Each takes off about this share.
+	const sharePerCut = 1.0 / 15
+	share := f.series.failedShare()
+	return share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut) && a.accepted >= enoughCalls
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.
