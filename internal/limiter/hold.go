@@ -45,9 +45,6 @@ func (l *Limiter) hold(r *result, target float64) {
 	// already includes a term for the baseline's error.
 	const baselinePart = 0.75
 	chance := sigmas * math.Sqrt(held.variance+baselinePart*k.baseline.variance)
-	if l.backlog {
-		chance /= 2 // A backlog has no deadline to miss, so too small a size costs it more than too large a one.
-	}
 	if rise < target/2 && rise+chance < target {
 		l.widen(r, target-max(0, rise))
 		k.held = held

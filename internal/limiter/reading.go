@@ -85,17 +85,6 @@ func (r *reading) slowerThan(before *reading) (rise, stdErr float64) {
 	return rise, stdErr
 }
 
-// slowerOnAverage is like slowerThan, but weighs in the rise in cost by the precision of each. A few calls whose
-// times vary widely have an imprecise median, and their throughput then says as much.
-func (r *reading) slowerOnAverage(before *reading) (rise, stdErr float64) {
-	// costBias is the error that the cost has even with many calls, since the slow ones take time to accumulate.
-	const costBias = 0.1
-	rise, stdErr = r.slowerThan(before)
-	costVariance := 1/r.calls + 1/before.calls + square(costBias)
-	weight := square(stdErr) / (square(stdErr) + costVariance)
-	return rise + weight*(r.cost-before.cost-rise), stdErr * math.Sqrt(1-weight)
-}
-
 // isMixed reports whether the calls are of unlike kinds, so that their time follows the mix.
 func (r *reading) isMixed() bool {
 	// With exponential latencies cost is about 1 above time, so a gap of widestGap needs a mix of
