@@ -23,7 +23,7 @@ var faultyRequests = Family{
 
 var faultyLists = Family{
 	Name:       "faultlists",
-	About:      "Lists of calls to such a dependency",
+	About:      "Lists of calls to a dependency with faults that no limit cures",
 	Reference:  Guess16,
 	Contenders: []string{Tandem, NoLimit, Guess16, Guess100, Failsafe},
 	Figures:    []Figure{Shortfall, Lost, Time},
