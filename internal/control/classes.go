@@ -140,10 +140,20 @@ func (c *Controller) explainRefusal(class *Class) string {
 	case class.fullStage != nil:
 		return fmt.Sprintf("stage %q is full with %d workers: %s", class.fullStage.Name, class.fullStage.Workers, class.fullStage.Reason())
 	case e.Known && DoorConstraint(e) == estimator.ByCPU && class.Known():
-		return fmt.Sprintf("the CPU is full: the jobs offered need %.1f cores of %.1f, and each of this class takes %v of CPU",
-			max(e.CPU.Wanting, e.RecentRate*e.JobCPU.Mean), e.CPU.Share, time.Duration(class.CPU.Mean*float64(time.Second)).Round(10*time.Microsecond))
+		return explainFullCPU(max(e.CPU.Wanting, e.RecentRate*e.JobCPU.Mean), e.CPU.Share, class.CPU.Mean)
 	}
 	return fmt.Sprintf("the pool is full at %d jobs: %s", c.Limit.Workers, c.Limit.Reason)
+}
+
+// explainFullCPU takes the cores that the jobs need, the cores that the pool has, and a job's seconds of CPU.
+func explainFullCPU(needed, cores, jobCPU float64) string {
+	demand := fmt.Sprintf("the jobs offered need %.1f cores of %.1f", needed, cores)
+	if needed <= cores {
+		// The need is an average, so it is still low when a sudden overload begins.
+		demand = fmt.Sprintf("a burst of jobs needs more than the pool's %.1f cores", cores)
+	}
+	each := time.Duration(jobCPU * float64(time.Second)).Round(10 * time.Microsecond)
+	return fmt.Sprintf("the CPU is full: %s, and each of this class takes %v of CPU", demand, each)
 }
 
 func (c *Controller) estimateClassesLocked(elapsed time.Duration) {
