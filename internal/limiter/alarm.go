@@ -130,7 +130,8 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	if plain {
 		return f.early >= plainCuts && a.calls >= roundCalls
 	}
-	// The more calls a full dependency refuses, the more cuts it takes to stop that. Each takes off about this share.
+	// The more calls a full dependency refuses, the more cuts it takes to stop that. So one cut is tried
+	// for each sharePerCut of the calls that are refused: three for a fifth of them, and six for two fifths.
 	const sharePerCut = 1.0 / 15
 	share := f.series.failedShare()
 	return share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut) && a.accepted >= enoughCalls
