@@ -30,9 +30,9 @@ type Finding struct {
 
 // Finding returns what is known now.
 func (l *Limiter) Finding() Finding {
-	f := Finding{Probing: l.probe.cutting, Limited: l.knee.proven || l.refusals.isBound()}
+	f := Finding{Probing: l.probe.inForce && l.probe.size < l.knee.size, Limited: l.knee.proven || l.refusals.isBound()}
 	if !l.knee.growing() {
-		f.Cause, f.Knee = Queueing, max(1, int(math.Round(l.knee.size)))
+		f.Cause, f.Knee = Queueing, max(1, int(math.Round(max(l.knee.size, l.size()))))
 	}
 	if accepted := int(l.refusals.count.value()); accepted > 0 && (f.Knee == 0 || accepted < f.Knee) {
 		f.Cause, f.Knee = Count, accepted

@@ -28,6 +28,10 @@
 //
 //	n ≥ 0.95 · X(before the cuts) · T(n)
 //
+// Some dependencies have no knee: T(n) = a + b·n, so every call slows the others, and
+// every cut both shortens the calls and lowers X. If a cut that this replica makes alone
+// shortens them too, n doubles for as long as X gains an eighth, and is then left there.
+//
 // A dependency that refuses calls has no queue to measure. A cumulative sum of
 // its failures raises an alarm, which sets a bound b on the calls in flight or on
 // their rate. After s successes, with h the successes that a retry should wait for:
@@ -63,6 +67,7 @@
 //   - knee.go, grow.go, hold.go and probe.go: the three states. tick.go: when replicas probe.
 //   - watch.go, streak.go and listen.go: what proves an overload.
 //   - doubt.go: whether slow calls under a limit still queue.
+//   - contention.go: a dependency that has no knee.
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
 //   - shared.go and suspect.go: the same for callers who can be refused.
 //   - futile.go: refusals that are about their requests, and lower no limit.

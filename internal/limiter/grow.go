@@ -57,6 +57,7 @@ func (l *Limiter) judgeGrowth(r *result, target float64) {
 		held := k.held
 		atTarget := r.inFlight * math.Exp(target-rise)
 		l.limitAtKnee(max(atTarget, min(k.baseline.inFlight, r.inFlight)))
+		k.contention.best = held
 		if l.backlog && rise < target+sigmas*stdErr {
 			// Stopping at a false knee would cost a backlog far more throughput than checking the
 			// knee with one round at half the size.

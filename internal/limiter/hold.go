@@ -27,6 +27,14 @@ const (
 func (l *Limiter) hold(r *result, target float64) {
 	k := &l.knee
 	k.pool(r)
+	if k.contention.found {
+		l.releaseIfIdle(r)
+		return
+	}
+	if r.full && k.suspectsContention() {
+		l.testContention(deepCut)
+		return
+	}
 	k.doubt.follow(r)
 	if k.hasSlowedUnderCuts(r) {
 		k.acceptSlowdown()
@@ -111,7 +119,7 @@ func (l *Limiter) widen(r *result, room float64) {
 func (l *Limiter) retreat(r *result) {
 	k := &l.knee
 	inUse := min(k.size, r.peak)
-	k.proven, k.calm = true, 0
+	k.proven, k.calm, k.contention = true, 0, contention{}
 	// If most calls are quick and no more are in flight than at the baseline, load did not cause the time-outs.
 	hangs := k.rounds > 0 && r.time < k.baseline.time+slightRise && r.inFlight <= k.baseline.inFlight
 	switch {
@@ -144,6 +152,7 @@ func (l *Limiter) releaseIfIdle(r *result) {
 		k.idle = 0
 	}
 	if k.idle >= idleRounds && k.proven {
-		k.proven, k.watch, k.ceiling = false, watch{}, 0
+		k.proven, k.ceiling = false, 0
+		k.watch, k.contention = watch{}, contention{}
 	}
 }

@@ -41,8 +41,10 @@ type knee struct {
 	ceiling  float64 // caps size after calls were given up; 0 is no cap
 	checked  float64 // the size as of the last probe, new knee or round with no queue
 	demand   float64 // result.demand, smoothed over rounds
-	watch    watch
-	doubt    doubt
+
+	watch      watch
+	doubt      doubt
+	contention contention
 }
 
 func (k *knee) growing() bool { return !k.proven || k.calm >= calmRounds && k.ceiling == 0 }
@@ -69,7 +71,8 @@ func (l *Limiter) limitAtKnee(size float64) {
 	if k.rounds < soundRounds || l.isWatching() && k.isYoung() {
 		k.suspect = true
 	}
-	k.proven, k.calm, k.idle, k.doubt = true, 0, 0, doubt{}
+	k.proven, k.calm, k.idle = true, 0, 0
+	k.doubt, k.contention = doubt{}, contention{}
 	k.resize(size)
 	k.checked = k.size
 }
@@ -79,6 +82,8 @@ func (l *Limiter) judge(r *result, probed bool) {
 	k := &l.knee
 	timesOut := l.backlog && r.gaveUp
 	switch {
+	case probed && k.contention.testing:
+		l.judgeContention(r)
 	case probed:
 		l.judgeProbe(r)
 	case r.cpuBound && k.proven:

@@ -85,7 +85,7 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 		r.end(at, call, forRound)
 	}
 	if outcome == Succeeded {
-		l.followStreak(at, took.Seconds())
+		l.followStreak(at, call, took.Seconds())
 	} else if outcome != GaveUp {
 		l.knee.watch.streak.leaveOut(call)
 	}
@@ -172,7 +172,7 @@ func (l *Limiter) kneeLimit(backlog bool) int {
 
 // size is the calls in flight that the times allow. It may be a fraction.
 func (l *Limiter) size() float64 {
-	if l.probe.cutting {
+	if l.probe.inForce {
 		return l.probe.size
 	}
 	if l.knee.size == 0 {

@@ -21,6 +21,13 @@ func queuesBeyond(servers int) dependency {
 	}
 }
 
+// contended has no knee. Its throughput nears a bound of 500 a second, and is half of that with half calls in flight.
+func contended(half int) dependency {
+	return func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
+		return 2 * time.Millisecond * time.Duration(half+inFlight), Succeeded
+	}
+}
+
 type running struct {
 	ends    time.Duration
 	call    Call
@@ -128,6 +135,28 @@ func TestCallersAreLimitedOnceTheyQueue(t *testing.T) {
 	var d driver
 	d.run(10*time.Second, 10*time.Millisecond, queuesBeyond(20))
 	d.run(20*time.Second, 2*time.Millisecond, queuesBeyond(20))
+	d.wantKnee(t, Queueing, 20, 32)
+}
+
+func TestMostOfTheThroughputIsKeptWhereThereIsNoKnee(t *testing.T) {
+	for name, gap := range map[string]time.Duration{"a backlog": 0, "callers": time.Millisecond} {
+		var d driver
+		d.run(10*time.Second, 10*time.Millisecond, contended(20))
+		d.run(30*time.Second, gap, contended(20))
+		d.served = 0
+		d.run(time.Minute, gap, contended(20))
+		if most := 500 * 60; d.served < most*7/10 {
+			t.Errorf("for %s, %d calls were served of the %d that no size can pass", name, d.served, most)
+		}
+		d.wantKnee(t, Queueing, 45, 160)
+	}
+}
+
+func TestSizeFallsToAKneeThatAppearsAfterContention(t *testing.T) {
+	var d driver
+	d.run(time.Minute, 0, contended(20))
+	d.wantKnee(t, Queueing, 45, 160)
+	d.run(time.Minute, 0, queuesBeyond(20))
 	d.wantKnee(t, Queueing, 20, 32)
 }
 

@@ -30,9 +30,10 @@ const (
 	alone = time.Duration(math.MaxInt64)
 )
 
-// A probe cuts the limit for a moment, to see what calls take when they do not queue.
+// A probe cuts the limit for a moment, to see what calls take when they do not queue. A test for
+// contention may raise the limit instead.
 type probe struct {
-	cutting      bool // size is in force in place of the knee's size
+	inForce      bool // size is in force in place of the knee's size
 	measuring    bool // the round is the probe's
 	rested       bool // an ordinary round has ended since the last probe
 	size         float64
@@ -42,14 +43,14 @@ type probe struct {
 
 // probeAlone has the next round made at a smaller size, whatever the clock says.
 func (l *Limiter) probeAlone(size float64) {
-	l.probe = probe{cutting: true, measuring: true, size: size, until: alone}
+	l.probe = probe{inForce: true, measuring: true, size: size, until: alone}
 }
 
 // followClock ends a probe, or starts one, when its time has come.
 func (l *Limiter) followClock(at Moment) {
 	p, k := &l.probe, &l.knee
-	if p.cutting && (l.round.closed || p.isOver(at.Now, l.round.begun)) {
-		p.cutting, l.round.closed = false, true
+	if p.inForce && (l.round.closed || p.isOver(at.Now, l.round.begun)) {
+		p.inForce, l.round.closed = false, true
 		if l.round.isComplete() {
 			l.finishRound(at.Now)
 		}
@@ -80,6 +81,8 @@ func (l *Limiter) probeIfDue(at Moment) {
 	}
 	tooSlow, settled := k.isTooSlow(), k.isSettled()
 	switch {
+	case k.contention.found:
+		// Only a probe can end that state, so probes keep their usual period whatever the baseline says.
 	case settled:
 		period *= settledPeriods
 	case k.isStuck():
@@ -89,10 +92,11 @@ func (l *Limiter) probeIfDue(at Moment) {
 	if !open || p.began > 0 && at.Now-p.began < period/2 {
 		return
 	}
-	p.cutting, p.measuring, p.rested = true, true, false
+	p.inForce, p.measuring, p.rested = true, true, false
 	p.began, p.until = at.Now, w.until
 	cut := shallowCut
-	if k.suspect || tooSlow || !settled && k.held.spread < queueSpread {
+	doubtful := k.suspect || tooSlow || !settled && k.held.spread < queueSpread
+	if doubtful && !k.contention.found {
 		cut = deepCut
 	}
 	p.size = max(cut*min(k.size, k.held.inFlight+1), smallestSize)
@@ -117,9 +121,14 @@ func (l *Limiter) judgeProbe(r *result) {
 		k.held = r.reading
 		return
 	}
-	if !r.cpuBound && r.calls >= 2 {
-		l.learnFromProbe(r)
+	if r.cpuBound || r.calls < 2 {
+		return
 	}
+	if k.contention.found && k.isStillContended(r) {
+		return
+	}
+	k.contention.found = false
+	l.learnFromProbe(r)
 }
 
 // learnFromProbe updates the baseline, and then the size.

@@ -52,7 +52,7 @@ func (l *Limiter) finishRound(now time.Duration) {
 		l.knee.size = l.first()
 	}
 	probed := l.probe.measuring
-	l.probe.cutting, l.probe.measuring = false, false
+	l.probe.inForce, l.probe.measuring = false, false
 	if timed := l.round.times.total; timed >= fewestTimes || probed && timed > 0 {
 		r := l.round.result(now)
 		l.judge(&r, probed)

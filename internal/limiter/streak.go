@@ -36,7 +36,7 @@ type streak struct {
 }
 
 // followStreak is told how many seconds a successful call took.
-func (l *Limiter) followStreak(at Moment, took float64) {
+func (l *Limiter) followStreak(at Moment, call Call, took float64) {
 	k, s := &l.knee, &l.knee.watch.streak
 	base := &k.baseline
 	if !l.isWatching() || k.rounds == 0 || base.isMixed() {
@@ -57,6 +57,8 @@ func (l *Limiter) followStreak(at Moment, took float64) {
 	if l.streakIsProof(seconds, took) {
 		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight), finishing: s.calls / seconds}
 		l.limitCallers(l.kneeByStreak(seconds), before)
+		// Only the calls before the last one made it take so long, and one call is an imprecise reading.
+		k.contention.best = reading{calls: 1, time: before.time, inFlight: float64(call.inFlight), variance: square(slightRise)}
 	}
 }
 

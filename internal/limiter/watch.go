@@ -52,7 +52,7 @@ func (l *Limiter) watchForOverload(r *result) {
 // limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
 func (l *Limiter) limitCallers(size float64, before reading) {
 	l.limitAtKnee(size)
-	l.knee.doubt.before = before
+	l.knee.doubt.before, l.knee.contention.best = before, before
 	l.dropRounds()
 }
 

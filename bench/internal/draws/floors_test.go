@@ -22,6 +22,7 @@ var floors = []struct {
 	{"slowdowns", 34, []family.Target{floor(family.Goodput, family.Median, 0.92), floor(family.Goodput, family.Tenth, 0.78)}},
 	{"faults", 34, []family.Target{floor(family.Goodput, family.Median, 0.99), floor(family.Goodput, 0.2, 0.95)}},
 	{"onepool", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.65), floor(family.Refusals, family.Median, 0.15)}},
+	{"contention", 34, []family.Target{floor(family.Goodput, family.Median, 0.91), floor(family.Goodput, family.Tenth, 0.72)}},
 	{"backlogs", 34, []family.Target{floor(family.Shortfall, 0.2, 1)}},
 	{"urls", 34, []family.Target{floor(family.Shortfall, family.Median, 0.15), floor(family.Shortfall, family.Tenth, 0.6)}},
 	{"faultlists", 34, []family.Target{floor(family.Shortfall, 0.2, 1)}},

@@ -29,6 +29,7 @@ const (
 	timesOut  kind = "times out"
 	quota     kind = "has a quota"
 	refuses   kind = "refuses"
+	contends  kind = "slows with each call"
 )
 
 // A service describes a dependency.
@@ -52,6 +53,8 @@ func (s service) String() string {
 		return text
 	case queues:
 		return fmt.Sprintf("%s beyond %d", text, s.servers)
+	case contends:
+		return fmt.Sprintf("%s, and takes that long with %d", text, s.servers)
 	case timesOut:
 		return fmt.Sprintf("%s after %v, and queues beyond %d", text, brief(s.timeout), s.servers)
 	case quota:
@@ -164,7 +167,7 @@ func (d *dependency) hasRoomLocked() bool {
 func (d *dependency) burstLocked() float64 { return max(2, d.scale*float64(d.servers)) }
 
 func (d *dependency) serversLocked() int {
-	if d.kind == unlimited || d.kind == quota {
+	if d.kind == unlimited || d.kind == quota || d.kind == contends {
 		return math.MaxInt
 	}
 	return int(math.Ceil(d.scale * float64(d.servers)))
@@ -174,7 +177,11 @@ func (d *dependency) serveLocked() {
 	for d.queue.Len() > 0 && d.busy < d.serversLocked() {
 		r := d.queue.Remove(d.queue.Front()).(*request)
 		d.busy++
-		time.AfterFunc(times(r.work, d.slowdown), func() {
+		slowdown := d.slowdown
+		if d.kind == contends {
+			slowdown *= contendedTime(d.busy, d.scale*float64(d.servers))
+		}
+		time.AfterFunc(times(r.work, slowdown), func() {
 			d.mu.Lock()
 			defer d.mu.Unlock()
 			d.accountLocked()
@@ -224,7 +231,7 @@ func (d *dependency) addHarm(score Score) {
 	defer d.mu.Unlock()
 	d.accountLocked()
 	switch d.kind {
-	case queues, timesOut:
+	case queues, timesOut, contends:
 		mean := d.callSeconds / max(time.Since(d.since).Seconds(), d.mean.Seconds())
 		score[Crowding.Name] = max(score[Crowding.Name], mean/float64(d.servers))
 	case quota, refuses:

@@ -113,6 +113,11 @@ func drawHealthyServer(seed uint64) Workload {
 func drawOverloadedServer(seed uint64) Workload {
 	r := newRandom(seed, "overload")
 	s := service{calls: r.calls(r.duration(5*time.Millisecond, time.Second), 0.15), kind: queues, servers: r.count(6, 50)}
+	return newOverloadedServer(seed, r, s)
+}
+
+// newOverloadedServer draws a server whose first route steps to more load than s can take.
+func newOverloadedServer(seed uint64, r random, s service) Workload {
 	load := r.between(1.2, 2.5)
 	w := &server{seed: seed, routing: drawRouting(r), length: 200 * s.mean}
 	w.routes = append(w.routes, route{
