@@ -103,6 +103,7 @@ func (m *Member) Leave() {
 	}
 	if m.members == 0 && m.running && m.timer.Stop() {
 		m.running = false
+		m.unread.Store(true) // No probe is left to do so, and the next member's first job must start them again.
 	}
 }
 

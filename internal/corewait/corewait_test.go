@@ -47,3 +47,26 @@ func TestProbingGoesOnOnlyWhileJobsAsk(t *testing.T) {
 		}
 	})
 }
+
+func TestANewPoolDoesNotInheritTheWaitsOfOneThatHasClosed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := New(func() (int, bool) { return 0, true })
+		closed := p.Join()
+		closed.Wait()
+		p.record(time.Second)
+		closed.Wait()
+		closed.Leave()
+
+		fresh := p.Join()
+		defer fresh.Leave()
+		for range 1000 {
+			if wait := fresh.Wait(); wait > 0 {
+				t.Fatalf("an idle process waits %v for a core", wait)
+			}
+			time.Sleep(time.Millisecond)
+		}
+		if p.probes.Load() == 0 {
+			t.Error("probing did not start again")
+		}
+	})
+}
