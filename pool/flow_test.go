@@ -3,12 +3,15 @@ package pool_test
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"strconv"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"github.com/tandem-pool/tandem/policy"
 	"github.com/tandem-pool/tandem/pool"
 )
 
@@ -177,4 +180,34 @@ func TestPanicInMapsSourceReachesTheLoop(t *testing.T) {
 			results++
 		}
 	})
+}
+
+func TestTasksDoNotPileUpInsideAFlowThatHasNoAdmissionLimit(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	bubble(t, func(t *testing.T, p *pool.Pool) {
+		const tasks = 2000
+		// Each stage has one worker, so each counter has one writer.
+		var begun, ended, most atomic.Int64
+		queued := make(chan struct{})
+		first := pool.Start(p.Stage("first"), func(_ context.Context, i int) (int, error) {
+			<-queued
+			most.Store(max(most.Load(), begun.Add(1)-ended.Load()))
+			return i, nil
+		})
+		flow := pool.Then(first, p.Stage("last"), func(_ context.Context, i int) (int, error) {
+			runtime.Gosched() // As if it had been preempted.
+			ended.Add(1)
+			return i, nil
+		})
+		for i := range tasks {
+			_, err := flow.Submit(t.Context(), i)
+			wantIs(t, err, nil)
+		}
+		close(queued)
+		synctest.Wait()
+		wantEqual(t, "tasks ended", ended.Load(), tasks)
+		if most.Load() > tasks/4 {
+			t.Errorf("%d of %d tasks were half done at once", most.Load(), tasks)
+		}
+	}, pool.WithPolicy(policy.Static(1, nil)))
 }

@@ -99,6 +99,9 @@ func (g *Gate) Return(id ShardID) {
 // Holders returns how many places are taken. A place lent to a shard counts as taken.
 func (g *Gate) Holders() int { return int(g.state.Load() & Unlimited) }
 
+// IsContended reports whether anyone waits for a place.
+func (g *Gate) IsContended() bool { return g.state.Load()&contended != 0 }
+
 // Limit returns how many may hold a place.
 func (g *Gate) Limit() int { return int(g.limit.Load()) }
 

@@ -68,6 +68,9 @@ func (j *job) begin() {
 	if c.GivesWay(j.labels.Priority, j.is(async)) {
 		j.flags.Or(givesWay)
 		runtime.Gosched()
+	} else if j.is(async) && j.entry.isPilingUp() {
+		// Go runs the newest goroutine first, which would favor new tasks over those that are half done.
+		runtime.Gosched()
 	}
 	if j.timing != nil {
 		j.timing.Class = j.identity(j.labels).Class

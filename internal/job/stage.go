@@ -2,9 +2,11 @@ package job
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 
 	"github.com/tandem-pool/tandem/internal/control"
+	"github.com/tandem-pool/tandem/internal/gate"
 	"github.com/tandem-pool/tandem/internal/worker"
 )
 
@@ -43,6 +45,14 @@ type entry struct {
 	// callers, if not nil, is the entry that Do uses in place of this one. It is set for a flow
 	// that begins with a batch, whose callers need no worker to start.
 	callers *entry
+}
+
+// isPilingUp reports whether jobs wait for a later stage of the flow, with no limit at the door to bound their number.
+func (e *entry) isPilingUp() bool {
+	if len(e.stages) < 2 || e.pool.scheduler.Door.Size() < gate.Unlimited {
+		return false
+	}
+	return slices.ContainsFunc(e.stages[1:], func(s *Stage) bool { return s.State.IsContended() })
 }
 
 // RefusedStage returns a stage whose every call fails with err.

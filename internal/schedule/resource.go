@@ -62,6 +62,9 @@ func (r *Resource) Return(shard gate.ShardID) { r.gate.Return(shard) }
 // that is about to be enqueued.
 func (r *Resource) Contend() { r.gate.SetContendedLocked(true) }
 
+// IsContended reports whether anyone waits for a place. It needs no lock.
+func (r *Resource) IsContended() bool { return r.gate.IsContended() }
+
 // Size returns the limit. It needs no lock.
 func (r *Resource) Size() int { return int(r.size.Load()) }
 
