@@ -7,10 +7,12 @@ import (
 
 // Constraint names what holds back a stage or the door, or is empty if nothing does.
 func Constraint(s *estimator.Stage, e *estimator.Estimates) string {
+	// Jobs that queue while little of the budget is in use wait for something else, such as a stage's Max.
+	waitForBudget := e.Queued > 0 && e.InFlight >= e.Process.Jobs/2
 	switch {
 	case s.Constraint != "":
 		return s.Constraint
-	case e.Process.Jobs > 0 && e.Limit >= e.Process.Jobs*9/10 && (e.Memory.Full || e.Queued > 0): // The limit in force is a step behind.
+	case e.Process.Jobs > 0 && e.Limit >= e.Process.Jobs*9/10 && (e.Memory.Full || waitForBudget): // The limit in force is a step behind.
 		return e.Process.Constraint
 	case e.CPU.Room <= 1 && e.Queued+s.Queued > 0 && s.CPU.Mean > 0:
 		return estimator.ByCPU

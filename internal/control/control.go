@@ -96,6 +96,7 @@ type Controller struct {
 	callPeriod    time.Duration // the shortest call time divided by stepsPerCall
 	reportedStall bool
 	counted       bool // among the process's pools that are awake
+	queueing      bool // and among those that have jobs queued
 
 	// Mu guards the rest, and is taken before the owner's lock.
 	Mu        sync.Mutex

@@ -100,6 +100,44 @@ func TestStepsGoOnWhileAJobIsInAndStopWhenNoneIs(t *testing.T) {
 	}
 }
 
+// standingQueue is a stage's queue that never empties.
+type standingQueue struct{}
+
+func (standingQueue) Len() int { return 10 }
+func (standingQueue) Sweep()   {}
+
+func TestPoolsWithQueuedJobsShareABudgetOfStepsThatQuietPoolsDoNotUse(t *testing.T) {
+	stepsBeside := func(quiet, queueing int32) int {
+		var others Census
+		others.awake.Store(quiet + queueing)
+		others.queueing.Store(queueing)
+		r := newRig(Config{Census: &others})
+		r.Scheduler.Stages[0].Buffer = standingQueue{}
+		r.KeepAwake()
+		r.pass(10*time.Second, func() {
+			r.Scheduler.TryAdmit(nil, 0)
+			r.Scheduler.Leave(nil, 0)
+		})
+		return r.steps
+	}
+	alone := stepsBeside(0, 0)
+	if got := stepsBeside(1000, 0); got != alone {
+		t.Errorf("beside quiet pools it took %d steps, and alone %d", got, alone)
+	}
+	if got := stepsBeside(0, 1000); got > 15 {
+		t.Errorf("beside a thousand pools that queue it took %d steps in 10 s", got)
+	}
+}
+
+func TestJobsThatQueueFarBelowABudgetAreNotSaidToWaitForIt(t *testing.T) {
+	for inFlight, want := range map[int]string{2: "", 8: estimator.ByThreads} {
+		e := estimator.Estimates{InFlight: inFlight, Queued: 40, Limit: 8, Process: estimator.Process{Jobs: 8, Constraint: estimator.ByThreads}}
+		if got := Constraint(&e.Door, &e); got != want {
+			t.Errorf("with %d jobs in flight the constraint is %q, want %q", inFlight, got, want)
+		}
+	}
+}
+
 func TestBatchKeepsWithinTheCoresWhileAnyPoolServesRequests(t *testing.T) {
 	var requests Census
 	server, batch := newRig(Config{Census: &requests}), newRig(Config{Census: &requests})

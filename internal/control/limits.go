@@ -26,8 +26,9 @@ const (
 	never = time.Duration(math.MinInt64 / 2)
 )
 
-// A Census counts the pools of a process that are serving jobs with deadlines, and all that are awake.
-type Census struct{ serving, awake atomic.Int32 }
+// A Census counts the pools of a process that are serving jobs with deadlines, those that have
+// jobs queued, and all that are awake.
+type Census struct{ serving, queueing, awake atomic.Int32 }
 
 // recount adds a pool to one of the census's counts, or takes it out, if counted says that this is a change.
 func recount(total *atomic.Int32, counted *bool, counts bool) {

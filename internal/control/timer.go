@@ -19,8 +19,9 @@ const (
 	shortestPeriod         = 200 * time.Microsecond
 	// periodPerStage keeps control near 1% of a core however many stages there are.
 	periodPerStage = 80 * time.Microsecond
-	// periodPerPool bounds the steps that the pools of a process take together while no job waits
-	// in them. Each still takes one a second, for its history.
+	// periodPerPool bounds the steps that the pools of a process take together. Those with queued
+	// jobs have that budget to themselves, so that quiet pools do not slow an overloaded one's steps.
+	// Each still takes one a second, for its history.
 	periodPerPool, rarestPeriod = time.Millisecond, time.Second
 	// sleepAfter is how long an empty pool keeps stepping.
 	sleepAfter = 100 * time.Millisecond
@@ -157,7 +158,7 @@ func (c *Controller) scheduleLocked(now time.Duration) {
 		period = hurriedPeriod
 	}
 	period = max(period, periodPerStage*time.Duration(len(c.Stages)))
-	if pools := c.noteAwake(!c.window.CPU.Unmetered); queued == 0 {
+	if pools := c.noteAwake(!c.window.CPU.Unmetered, queued > 0); queued == 0 || !c.timer.growing {
 		period = max(period, min(periodPerPool*time.Duration(pools), rarestPeriod))
 	}
 	c.due.Store(now + period)
@@ -183,14 +184,18 @@ func (c *Controller) scheduleLocked(now time.Duration) {
 	c.stepByLocked(now, wait)
 }
 
-// noteAwake returns how many of the process's pools are taking steps, or 0 if this one is not counted.
-func (c *Controller) noteAwake(awake bool) int32 {
+// noteAwake returns how many of the process's pools share this one's budget of steps, or 0 if it is not counted.
+func (c *Controller) noteAwake(awake, queueing bool) int32 {
 	if c.Census == nil {
 		return 0
 	}
 	recount(&c.Census.awake, &c.counted, awake)
-	if !awake {
+	recount(&c.Census.queueing, &c.queueing, awake && queueing)
+	switch {
+	case !awake:
 		return 0
+	case queueing:
+		return c.Census.queueing.Load()
 	}
 	return c.Census.awake.Load()
 }
@@ -199,7 +204,7 @@ func (c *Controller) sleepLocked() {
 	c.timer = timerState{}
 	c.Owner.StopTimer()
 	c.noteRequests(false)
-	c.noteAwake(false)
+	c.noteAwake(false, false)
 	if c.Neighbours != nil {
 		c.Neighbours.Release()
 	}

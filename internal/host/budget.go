@@ -93,7 +93,7 @@ type share struct {
 	open   bool
 	posted standing // its part of the budget's total
 	// behind says that at the latest reading many jobs may have been waiting for a core, and so held
-	// less than they will. Such a reading neither lowers perJob nor widens the pool.
+	// less than they will. Such a reading neither lowers perJob nor widens the pool beyond fewJobs.
 	behind bool
 
 	perJob      float64
@@ -318,7 +318,7 @@ func (s *share) fitLocked(limit float64) int {
 	}
 
 	if s.behind {
-		jobs = min(jobs, max(s.kept, s.inFlight))
+		jobs = min(jobs, max(s.kept, s.inFlight, fewJobs))
 	}
 	least := leastShare * limit / float64(len(b.shares)) / min(perJob, mostPerJob)
 	return int(min(max(jobs, least, 1), math.MaxInt32))

@@ -304,3 +304,14 @@ func TestAReadingBehindALongRunQueueDoesNotWidenAPool(t *testing.T) {
 		}
 	}
 }
+
+func TestALongRunQueueLeavesEachOfManyPoolsAFewJobs(t *testing.T) {
+	h := New(Readers{Descriptors: func() Count { return Count{Used: 10, Limit: 20_000} }})
+	for pool := range 1000 {
+		account := h.NewAccount()
+		account.Reserve(&estimator.Window{InFlight: 2, Queued: 40, CPU: estimator.CPUWindow{Runnable: 60}})
+		if got := account.Jobs(); got < fewJobs {
+			t.Fatalf("%d jobs of pool %d fit, though hardly a descriptor is in use", got, pool)
+		}
+	}
+}
