@@ -54,7 +54,8 @@ func (l *Limiter) testContention(factor float64) {
 func (l *Limiter) judgeContention(r *result) {
 	k := &l.knee
 	k.contention.testing = false
-	if r.cpuBound || r.wastesMoreThan(&k.held) {
+	// A time-out cuts a call short, so more calls in flight then seem to gain even where they only queue.
+	if r.cpuBound || r.gaveUp || r.wastesMoreThan(&k.held) {
 		return
 	}
 	if l.probe.size < k.held.inFlight {

@@ -152,6 +152,20 @@ func TestMostOfTheThroughputIsKeptWhereThereIsNoKnee(t *testing.T) {
 	}
 }
 
+func TestSizeIsNotDoubledPastWhereCallsTimeOut(t *testing.T) {
+	const timeOut = 150 * time.Millisecond // which a call reaches with 55 in flight
+	var d driver
+	calls := 0
+	d.run(time.Minute, 0, func(now time.Duration, inFlight int) (time.Duration, Outcome) {
+		took, _ := contended(20)(now, inFlight)
+		if calls++; took > timeOut && calls%16 == 0 { // Only a few callers are that impatient.
+			return timeOut, GaveUp
+		}
+		return took, Succeeded
+	})
+	d.wantKnee(t, Queueing, 20, 55)
+}
+
 func TestSizeFallsToAKneeThatAppearsAfterContention(t *testing.T) {
 	var d driver
 	d.run(time.Minute, 0, contended(20))
