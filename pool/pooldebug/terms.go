@@ -62,7 +62,7 @@ var meanings = map[string]string{
 	"Load":    "The jobs that arrived and that ended each second. The gap between them queued or was refused.",
 	"Sizes":   "The admission limit and each stage's workers, on a scale that multiplies at each line.",
 	"Latency": "The time from a job's arrival to its end. Half of the jobs stay within p50, and 99% within p99.",
-	"Latency against load": "The latency predicted at each rate of arrivals. About eight measurements in ten fall in the shaded bands. " +
+	"Latency against load": "The latency predicted at each rate of arrivals. The shaded bands allow for the usual error of a prediction. " +
 		"Right of the highest rate kept up, a limit that the pool has never met may come first.",
 	"What if":                    "Asks the pool's model. The pool itself does not change.",
 	"Predicted against measured": "The model's latency at the present load beside the last five seconds', to show how far to trust it.",
