@@ -3,7 +3,7 @@ module github.com/tandem-pool/tandem/pool/poolgrpc
 go 1.26.0
 
 require (
-	github.com/tandem-pool/tandem v0.0.0-20261231112011-9934d8f4c30c
+	github.com/tandem-pool/tandem v0.0.0-20270101003614-3d901d6271b5
 	go.uber.org/goleak v1.3.0
 	google.golang.org/genproto/googleapis/rpc v0.0.0-20260921155816-b14227669459
 	google.golang.org/grpc v1.86.0

@@ -3,7 +3,7 @@ module github.com/tandem-pool/tandem/pool/poolotel
 go 1.26.0
 
 require (
-	github.com/tandem-pool/tandem v0.0.0-20261231112011-9934d8f4c30c
+	github.com/tandem-pool/tandem v0.0.0-20270101003614-3d901d6271b5
 	go.opentelemetry.io/contrib/instrumentation/net/http/otelhttp v0.72.0
 	go.opentelemetry.io/otel v1.48.0
 	go.opentelemetry.io/otel/metric v1.48.0
