@@ -43,7 +43,7 @@ func BenchmarkTenfoldInputs(b *testing.B) {
 	// queued has queue fill a stage whose one worker is taken, and then lets it drain.
 	queued := func(queue func(b *testing.B, p *pool.Pool, s *pool.Stage, n int)) population {
 		return func(b *testing.B, n int, atPeak func()) {
-			p := pool.New("inputs")
+			p := pool.New("inputs", pool.QueueLimit(n)) // By default a group holds only a few jobs that cannot start.
 			defer p.Close()
 			stage := p.Stage("only", pool.Fixed(1))
 			defer occupy(b, stage)()
