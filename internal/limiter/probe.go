@@ -82,7 +82,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	tooSlow, settled := k.isTooSlow(), k.isSettled()
 	switch {
 	case k.contention.found:
-		// Only a probe can end that state, so probes keep their usual period whatever the baseline says.
+		// Probes are what notice a change in contention, so they keep their usual period whatever the baseline says.
 	case settled:
 		period *= settledPeriods
 	case k.isStuck():
@@ -94,6 +94,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	}
 	p.inForce, p.measuring, p.rested = true, true, false
 	p.began, p.until = at.Now, w.until
+	k.contention.testing = false // A test whose round had no timed call was never judged.
 	cut := shallowCut
 	doubtful := k.suspect || tooSlow || !settled && k.held.spread < queueSpread
 	if doubtful && !k.contention.found {
