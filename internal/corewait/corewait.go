@@ -103,7 +103,8 @@ func (m *Member) Leave() {
 	}
 	if m.members == 0 && m.running && m.timer.Stop() {
 		m.running = false
-		m.unread.Store(true) // No probe is left to do so, and the next member's first job must start them again.
+		// Only a job that finds unread set starts the probes again, and the stopped probe will never set it.
+		m.unread.Store(true)
 	}
 }
 

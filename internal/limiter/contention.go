@@ -18,9 +18,8 @@ const (
 // cores and locks. Each added call slows the others and also finishes a few more, so a size that keeps
 // the latency near the baseline would leave half of the throughput unused.
 type contention struct {
-	best    reading // had the highest throughput since the latency last rose
-	testing bool    // the probe is part of a test
-	found   bool    // the size was chosen for its throughput, and the baseline does not steer it
+	best  reading // had the highest throughput since the latency last rose
+	found bool    // the size was chosen for its throughput, and the baseline does not steer it
 }
 
 // throughput returns the logarithm of the calls that end in a second, by Little's law. It is more precise
@@ -45,15 +44,15 @@ func (k *knee) suspectsContention() bool {
 // replicas' common schedule, so that the latency moves only if this process's own calls cause it.
 func (l *Limiter) testContention(factor float64) {
 	k := &l.knee
-	k.contention.best, k.contention.testing = k.held, true
+	k.contention.best = k.held
 	l.probeAlone(factor * k.held.inFlight)
+	l.probe.testsContention = true
 }
 
 // judgeContention answers a round of the test. A cut must first shorten the calls, and the size then
 // doubles for as long as that gains.
 func (l *Limiter) judgeContention(r *result) {
 	k := &l.knee
-	k.contention.testing = false
 	// A time-out cuts a call short, so more calls in flight then seem to gain even where they only queue.
 	if r.cpuBound || r.gaveUp || r.wastesMoreThan(&k.held) {
 		return
@@ -73,9 +72,11 @@ func (l *Limiter) judgeContention(r *result) {
 
 // gainsOver reports whether more calls in flight have raised the throughput as they do under contention.
 func (r *reading) gainsOver(before *reading) bool {
+	// leastAdded, about 35% more calls in flight, is the least growth from which a gain can be read.
+	const leastAdded = 0.3
 	added := math.Log(r.inFlight / before.inFlight)
-	if added < clearRise {
-		return false // Too few callers came to try the size.
+	if added < leastAdded {
+		return false
 	}
 	rise, stdErr := r.since(before)
 	gain := 1 - (rise+stdErr/2)/added

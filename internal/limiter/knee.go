@@ -82,7 +82,7 @@ func (l *Limiter) judge(r *result, probed bool) {
 	k := &l.knee
 	timesOut := l.backlog && r.gaveUp
 	switch {
-	case probed && k.contention.testing:
+	case probed && l.probe.testsContention:
 		l.judgeContention(r)
 	case probed:
 		l.judgeProbe(r)

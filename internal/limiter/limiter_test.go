@@ -21,10 +21,10 @@ func queuesBeyond(servers int) dependency {
 	}
 }
 
-// contended has no knee. Its throughput nears a bound of 500 a second, and is half of that with half calls in flight.
-func contended(half int) dependency {
+// contended has no knee. Its throughput nears a bound of 500 a second, and is 250 with halfway calls in flight.
+func contended(halfway int) dependency {
 	return func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
-		return 2 * time.Millisecond * time.Duration(half+inFlight), Succeeded
+		return 2 * time.Millisecond * time.Duration(halfway+inFlight), Succeeded
 	}
 }
 

@@ -39,9 +39,11 @@ type probe struct {
 	size         float64
 	wanted       int // calls
 	began, until time.Duration
+
+	testsContention bool
 }
 
-// probeAlone has the next round made at a smaller size, whatever the clock says.
+// probeAlone has the next round made at the given size, whatever the clock says.
 func (l *Limiter) probeAlone(size float64) {
 	l.probe = probe{inForce: true, measuring: true, size: size, until: alone}
 }
@@ -92,9 +94,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	if !open || p.began > 0 && at.Now-p.began < period/2 {
 		return
 	}
-	p.inForce, p.measuring, p.rested = true, true, false
-	p.began, p.until = at.Now, w.until
-	k.contention.testing = false // A test whose round had no timed call was never judged.
+	*p = probe{inForce: true, measuring: true, began: at.Now, until: w.until}
 	cut := shallowCut
 	doubtful := k.suspect || tooSlow || !settled && k.held.spread < queueSpread
 	if doubtful && !k.contention.found {

@@ -57,7 +57,8 @@ func (l *Limiter) followStreak(at Moment, call Call, took float64) {
 	if l.streakIsProof(seconds, took) {
 		before := reading{calls: s.calls, time: math.Log(took), inFlight: float64(l.inFlight), finishing: s.calls / seconds}
 		l.limitCallers(l.kneeByStreak(seconds), before)
-		// Only the calls before the last one made it take so long, and one call is an imprecise reading.
+		// A call's latency comes from the calls in flight when it began, so throughput is read from that
+		// number and not from the present one. The variance is wide because this is a single call.
 		k.contention.best = reading{calls: 1, time: before.time, inFlight: float64(call.inFlight), variance: square(slightRise)}
 	}
 }

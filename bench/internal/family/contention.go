@@ -12,8 +12,8 @@ var contention = Family{
 	draw:       drawContention,
 }
 
-// contendedTime returns how long a call takes among so many, as a multiple of its time among servers of them.
-// This is Amdahl's law. The informed pool gets four fifths of the throughput that no number of calls can pass.
+// contendedTime returns a call's time with so many calls in flight, as a multiple of its time when their number
+// equals servers. This is Amdahl's law. At that number, which the informed pool keeps, throughput is four fifths of its bound.
 func contendedTime(calls int, servers float64) float64 {
 	const alone = 0.2
 	return alone + (1-alone)*float64(calls)/servers
