@@ -34,6 +34,7 @@ type Estimator struct {
 	jobs             float64 // jobs that ended, decayed at the same rate as stage.visits
 	completed        float64 // of those, the ones that were not canceled
 	service, outside tracker
+	overlap          moments // the time by which a job's visits ran side by side
 	outsideWait      ratchet
 	stageless        stageless
 	door             junction
@@ -152,6 +153,7 @@ func (e *Estimator) observeStage(index int, w *StageWindow, seconds float64) {
 func (e *Estimator) observeJobs(w *Window) {
 	e.service.age(w.Length.Seconds())
 	e.outside.age(w.Length.Seconds())
+	e.overlap.fade(retention(w.Length.Seconds(), demandMemory), keptSamples)
 	weight := max(1, ratio(float64(w.Finished), float64(len(w.Jobs))))
 	e.stageless.observe(w, e.processor.stretch(&w.CPU), e.turnDelay)
 	for i := range w.Jobs {
@@ -166,6 +168,7 @@ func (e *Estimator) observeJobs(w *Window) {
 		if j.Outcome == Succeeded && j.Whole.Wall == 0 {
 			// A job that queued at the door took a turn to wake.
 			e.outside.observe(j.Outside.Seconds()-e.turnDelay, max(clockError, 2*e.turnDelay))
+			e.overlap.add(max(0, -j.Outside.Seconds()))
 		}
 	}
 }
@@ -242,7 +245,8 @@ func (e *Estimator) estimates(w *Window) Estimates {
 	if outside > 0 {
 		outside = max(0, outside-otherCPU)
 	} else {
-		outside = min(0, outside+2*e.turnDelay)
+		// It is also negative if too much was taken off for the run queue, which shortens no job.
+		outside = max(min(0, outside+2*e.turnDelay), -e.overlap.mean())
 	}
 	outside += stagelessWait
 	out.JobWait = describe(wait.mean+e.outsideWait.follow(outside, out.Known && congested), wait.variance)

@@ -237,6 +237,33 @@ func TestTheWaitOfJobsWithNoStageSurvivesALongRunQueue(t *testing.T) {
 	near(t, "the wait", e.JobWait.Mean, 0.1, 0.05)
 }
 
+func TestOnlyVisitsSideBySideMakeAJobWaitLessThanItsStages(t *testing.T) {
+	for outside, want := range map[time.Duration]float64{0: 0.020, -10 * ms: 0.010} {
+		var est estimator.Estimator
+		var e estimator.Estimates
+		observe := func(runnable, jobs int) {
+			w := estimator.Window{
+				Length: window, Arrivals: jobs, Finished: jobs, Stages: []estimator.StageWindow{{Finished: jobs}},
+				CPU: estimator.CPUWindow{Cores: 2, Used: time.Duration(jobs) * ms, Runnable: runnable},
+			}
+			for range jobs {
+				w.Jobs = append(w.Jobs, estimator.Job{Service: 21*ms + outside, Outside: outside})
+				visit := estimator.Visit{Wall: 21 * ms, CPU: ms, Probed: true, From: estimator.Door, Idle: true}
+				w.Stages[0].Visits = append(w.Stages[0].Visits, visit)
+			}
+			e = est.Observe(w)
+		}
+		// The jobs end while the run queue is long, and it has drained when the estimate is read.
+		for range 100 {
+			observe(400, 10)
+		}
+		for range 20 {
+			observe(0, 0)
+		}
+		near(t, "the wait", e.JobWait.Mean, want, 0.1)
+	}
+}
+
 func TestARunQueueExplainsSlownessOnlyIfMuchOfTheJobsAreInIt(t *testing.T) {
 	for inFlight, want := range map[int]bool{60: true, 600: false} {
 		var est estimator.Estimator

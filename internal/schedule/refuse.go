@@ -169,11 +169,15 @@ type backlog struct {
 	backlogged bool
 	since      time.Duration // when backlogged was set
 	latest     time.Duration // the last arrival of a job with a budget
+	price      float64       // of its latest job
+	flow
+}
 
-	// These counts and their time span decay by the same factor, so their ratios are recent rates.
+// A flow counts the jobs that have queued in a lane. The counts and their time span decay by the
+// same factor, so their ratios are recent rates.
+type flow struct {
 	arrived, served, refused, seconds float64
 	unopposed                         float64 // the cost served while no higher rank waited
-	price                             float64 // of its latest job
 }
 
 func (l *lane) stands(now time.Duration, w *Waiter) bool {

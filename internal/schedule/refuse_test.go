@@ -100,6 +100,32 @@ func TestOnlyTheClassThatFallsBehindIsRefused(t *testing.T) {
 	}
 }
 
+func TestABurstIsForgottenOnceTheDoorHasCaughtUp(t *testing.T) {
+	r := newRig()
+	burst := func(jobs int) {
+		r.arrive("other", Identity{Class: "other"}, Waiter{Budget: 150 * ms})
+		for range jobs {
+			r.arrive("bursty", Identity{Class: "bursty"}, Waiter{Budget: 150 * ms})
+		}
+		for end := r.now + 200*ms; r.now < end; r.now += 4 * ms {
+			r.Door.Conditions = Conditions{Rate: 1000, Overloaded: r.AtDoor() > 100}
+			r.Tick(r.now)
+			r.serve(4)
+		}
+	}
+	burst(1000)
+	before := r.Class("bursty").Refused.Total()
+	if before == 0 {
+		t.Fatal("a burst of a second's work was served within 150 ms")
+	}
+	for range 20 {
+		burst(60)
+	}
+	if later := r.Class("bursty").Refused.Total() - before; later > 0 {
+		t.Errorf("refused %d jobs of bursts that fit in their budget", later)
+	}
+}
+
 func TestStageServesTheNewestOnceItsQueueStandsAndShedsNobody(t *testing.T) {
 	r := newRig()
 	stage := r.AddStage()

@@ -26,7 +26,13 @@ func (s *Scheduler) Tick(now time.Duration) {
 			}
 		}
 		for _, l := range a.all {
-			l.review(s.conditionsOf(l), inUse > 1, leftBelow[l.group.Rank], now, elapsed)
+			conditions := s.conditionsOf(l)
+			if a.len == 0 && !conditions.Overloaded {
+				// The resource has caught up. Counts kept from before would show the lane's own refusals
+				// as arrivals that outrun it, and so bring more refusals.
+				l.flow = flow{}
+			}
+			l.review(conditions, inUse > 1, leftBelow[l.group.Rank], now, elapsed)
 		}
 	}
 	var timed []*queue
