@@ -26,7 +26,7 @@ const (
 	// calls would then do harm.
 	silenceGrowth = 4
 
-	// stallReviewPeriod is how often destinations are asked whether they have stood still for minutes.
+	// stallReviewPeriod is how often the limiters of destinations with waiting calls are told the time.
 	stallReviewPeriod = time.Second
 )
 
@@ -180,8 +180,9 @@ func (t *destinations) reviewLocked(now time.Duration) {
 	}
 	t.lastReview = now
 	for d := range t.waiting.all {
-		if d.running.len > 0 && d.limiter.WidenIfStalled(now) {
-			d.proven = true
+		widened := d.running.len > 0 && d.limiter.WidenIfStalled(now)
+		d.proven = d.proven || widened
+		if d.limiter.Age(now) || widened {
 			d.serveLocked()
 		}
 	}

@@ -32,7 +32,7 @@ type Finding struct {
 func (l *Limiter) Finding() Finding {
 	f := Finding{Probing: l.probe.inForce && l.probe.size < l.knee.size, Limited: l.knee.proven || l.refusals.isBound()}
 	if !l.knee.growing() {
-		f.Cause, f.Knee = Queueing, max(1, int(math.Round(max(l.knee.size, l.size()))))
+		f.Cause, f.Knee = Queueing, max(1, int(math.Round(max(l.knee.size, l.size()))))+l.stragglers()
 	}
 	if accepted := int(l.refusals.count.value()); accepted > 0 && (f.Knee == 0 || accepted < f.Knee) {
 		f.Cause, f.Knee = Count, accepted

@@ -52,6 +52,7 @@
 //     tick until their probes end. A dip is by how much a probe's calls are quicker than those before it.
 //   - The size is the number of calls in flight that the latency allows. A pace is a limit on the
 //     calls that start in a second.
+//   - A straggler is a call that has run for many call times. Callers' stragglers do not count against the size.
 //   - A refusal is the dependency's pushback, and a plain error is any other failure. A repeat is a
 //     retry of a request that was refused.
 //   - A detector watches one of those two kinds of failure. An alarm is its finding that they are
@@ -67,6 +68,7 @@
 //   - knee.go, grow.go, hold.go and probe.go: the three states. tick.go: when replicas probe.
 //   - watch.go, streak.go and listen.go: what proves an overload.
 //   - doubt.go: whether slow calls under a limit still queue.
+//   - straggler.go: calls that hold a place for far longer than the others.
 //   - contention.go: a dependency that has no knee.
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
 //   - shared.go and suspect.go: the same for callers who can be refused.

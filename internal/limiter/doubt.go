@@ -38,7 +38,14 @@ func (d *doubt) follow(r *result) {
 
 // isStuck reports whether calls have stayed too slow, and no quicker or slower, for several rounds of cuts.
 // That is how a dependency that has slowed behaves, and seldom a queue.
-func (k *knee) isStuck() bool { return k.doubt.rounds >= steadyRounds && k.isTooSlow() }
+func (k *knee) isStuck() bool {
+	if k.doubt.rounds < steadyRounds {
+		return false
+	}
+	// Cuts raise the target by its term 1/size, and so would in the end excuse any latency.
+	wasCut := k.size < shrunk*k.doubt.level.inFlight
+	return k.isTooSlow() || wasCut && k.isAbove(k.target()-k.ownQueue())
+}
 
 // leastSize returns the calls in flight that would finish nearly as many calls a second as before the cuts, by
 // Little's law. Cuts beyond the knee cost no throughput, so a smaller size is below the knee whatever the baseline says.
@@ -63,9 +70,11 @@ func (k *knee) leastSize() float64 {
 }
 
 // isTooSlow reports whether the calls at this size are above the target, beyond chance.
-func (k *knee) isTooSlow() bool {
+func (k *knee) isTooSlow() bool { return k.isAbove(k.target()) }
+
+func (k *knee) isAbove(target float64) bool {
 	rise, stdErr := k.held.slowerThan(&k.baseline)
-	return rise > k.target()+slightRise+sigmas*stdErr
+	return rise > target+slightRise+sigmas*stdErr
 }
 
 // explainsRise reports whether the calls in flight are enough to have caused the rise themselves. Twice as

@@ -53,8 +53,11 @@ func (k *knee) growing() bool { return !k.proven || k.calm >= calmRounds && k.ce
 func (k *knee) target() float64 {
 	stdErr := min(widestError, math.Sqrt(k.baseline.variance))
 	spread := min(k.baseline.spread, widestSpread)
-	return leastTarget + targetPerError*stdErr + targetPerSpread*spread + 1/max(1, k.size)
+	return leastTarget + targetPerError*stdErr + targetPerSpread*spread + k.ownQueue()
 }
+
+// ownQueue is the part of the target that lets this replica have one call waiting.
+func (k *knee) ownQueue() float64 { return 1 / max(1, k.size) }
 
 func (k *knee) resize(size float64) {
 	if k.ceiling > 0 {

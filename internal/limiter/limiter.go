@@ -37,6 +37,8 @@ type Limiter struct {
 	probe    probe
 	refusals refusals
 	stall    stall
+
+	generations generations
 }
 
 // Begin notes that a call starts.
@@ -45,9 +47,11 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 		l.stall.restart(at.Now)
 	}
 	for r := range l.rounds {
-		r.advance(at.Now, l.inFlight)
+		r.advance(at.Now, l.counted())
 	}
+	l.Age(at.Now)
 	l.inFlight++
+	l.generations.newest.inFlight++
 	l.begun++
 	l.backlog = caller.Backlog
 	l.refusals.futility.begin(caller)
@@ -61,9 +65,9 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	if l.isWatching() {
 		l.overlapIfGrown()
 	}
-	full := l.inFlight >= l.kneeLimit(true)
+	full := l.counted() >= l.kneeLimit(true)
 	for r := range l.rounds {
-		r.begin(call, full)
+		r.begin(call, l.counted(), full)
 	}
 	return call
 }
@@ -71,10 +75,12 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 // End notes that a call is over. A dependency that refused it may have asked for a wait.
 func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Duration) {
 	for r := range l.rounds {
-		r.advance(at.Now, l.inFlight)
+		r.advance(at.Now, l.counted())
 	}
 	l.inFlight--
+	l.generations.end(call)
 	l.stall.restart(at.Now)
+	l.Age(at.Now)
 	took := at.Now - call.began
 	if outcome == Succeeded {
 		l.callTime.add(took.Seconds(), l.inFlight)
@@ -122,7 +128,7 @@ func (l *Limiter) Shed(callers int) {
 
 // Forget drops all that has been learnt. The calls in flight must still be ended.
 func (l *Limiter) Forget(now time.Duration) {
-	*l = Limiter{First: l.First, Least: l.Least, LongestPause: l.LongestPause, inFlight: l.inFlight, begun: l.begun}
+	*l = Limiter{First: l.First, Least: l.Least, LongestPause: l.LongestPause, inFlight: l.inFlight, begun: l.begun, generations: l.generations}
 	l.stall.restart(now)
 }
 
@@ -135,7 +141,7 @@ func (l *Limiter) IsOverloaded() bool {
 // Fork returns a limiter that knows what this one does, and has no calls in flight.
 func (l *Limiter) Fork() *Limiter {
 	fork := *l
-	fork.inFlight, fork.probe = 0, probe{}
+	fork.inFlight, fork.probe, fork.generations = 0, probe{}, generations{}
 	fork.dropRounds()
 	return &fork
 }
@@ -153,6 +159,9 @@ func (l *Limiter) Outage(now time.Duration) time.Duration {
 // Limit returns how many calls may be in flight, or 0 for any number.
 func (l *Limiter) Limit(backlog bool) int {
 	limit := l.kneeLimit(backlog)
+	if limit < math.MaxInt {
+		limit += l.stragglers()
+	}
 	if accepted := l.refusals.count.value(); accepted > 0 {
 		limit = min(limit, max(1, int(accepted)))
 	}

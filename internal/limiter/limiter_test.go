@@ -4,6 +4,7 @@ import (
 	"container/heap"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 )
@@ -67,6 +68,7 @@ func (d *driver) run(length, gap time.Duration, serve dependency) {
 				d.served++
 			}
 		}
+		d.Age(d.now)
 		for waiting := backlog || d.now%gap == 0; waiting && d.now >= d.PausedUntil(); waiting = backlog {
 			if limit := d.Limit(backlog); limit > 0 && d.InFlight() >= min(limit, mostInFlight) {
 				if !backlog {
@@ -299,6 +301,62 @@ func TestBadRequestsAmongLongCallsSetNoLimit(t *testing.T) {
 		})
 		if d.refused > 0 {
 			t.Errorf("seed %d: %d callers were refused", seed, d.refused)
+		}
+	}
+}
+
+// amongSlowCalls makes one call in every twenty take a hundred call times, without using the dependency.
+func amongSlowCalls(servers int) dependency {
+	var calls int
+	var serving []time.Duration // when each of the dependency's calls ends
+	return func(now time.Duration, _ int) (time.Duration, Outcome) {
+		calls++
+		if calls%20 == 0 {
+			return 100 * callTime, Succeeded
+		}
+		serving = slices.DeleteFunc(serving, func(end time.Duration) bool { return end <= now })
+		took, outcome := queuesBeyond(servers)(now, len(serving)+1)
+		serving = append(serving, now+took)
+		return took, outcome
+	}
+}
+
+func TestSlowCallsDoNotTakeThePlacesOfAnOverloadedDependency(t *testing.T) {
+	var d driver
+	serve := amongSlowCalls(20)
+	d.run(2*time.Second, 10*time.Millisecond, serve)
+	d.run(3*time.Second, 2*time.Millisecond, serve)
+	before := d.served
+	d.run(10*time.Second, 2*time.Millisecond, serve)
+	if served, capacity := d.served-before, 20*100; !d.Finding().Limited || served < capacity*8/10 {
+		t.Errorf("%d of %d calls were served, and the finding is %+v", served, capacity, d.Finding())
+	}
+}
+
+func TestADependencyThatStopsIsSentEverFewerCalls(t *testing.T) {
+	var d driver
+	d.run(10*time.Second, 10*time.Millisecond, queuesBeyond(20))
+	d.run(20*time.Second, 2*time.Millisecond, queuesBeyond(20))
+	limit := d.Finding().Knee
+	d.run(10*time.Minute, 2*time.Millisecond, func(time.Duration, int) (time.Duration, Outcome) { return time.Hour, Succeeded })
+	if d.InFlight() > 8*limit {
+		t.Errorf("%d calls are in flight under a limit of %d", d.InFlight(), limit)
+	}
+}
+
+func TestCallsThatHangByChanceSetNoLimit(t *testing.T) {
+	for seed := range uint64(20) {
+		var d driver
+		chance := rand.New(rand.NewPCG(seed, 0))
+		d.run(5*time.Second, 50*time.Millisecond, unlimited)
+		d.run(2*time.Minute, 50*time.Millisecond, func(time.Duration, int) (time.Duration, Outcome) {
+			if chance.Float64() < 0.38 {
+				return 45 * callTime, GaveUp
+			}
+			return callTime, Succeeded
+		})
+		if d.refused > 0 {
+			t.Errorf("with seed %d, %d callers were refused", seed, d.refused)
 		}
 	}
 }

@@ -100,10 +100,3 @@ func (r *result) wastesMoreThan(before *reading) bool {
 	chance := math.Sqrt(share * (1 - share) * (1/r.calls + 1/before.calls))
 	return r.lost >= fewestTimes && r.wasted > before.wasted+leastShare+sigmas*chance
 }
-
-// hasHungCalls reports whether the lost calls took far longer than the others. In a queue that makes some
-// calls time out, the others wait nearly as long.
-func (r *result) hasHungCalls() bool {
-	const farLonger = 8
-	return r.lostTime > farLonger*math.Exp(r.time)
-}

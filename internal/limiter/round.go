@@ -46,6 +46,7 @@ type round struct {
 	finished              float64 // calls
 	used, wasted          float64 // by the calls that succeeded, and by those that were lost
 	queued                float64 // the part of used that a backlog's calls waited for other limits
+	slowest               float64 // of the calls that succeeded
 	lost, left            int     // calls that failed or were given up, and the latter alone
 	shed                  int     // callers who were turned away
 }
@@ -60,8 +61,8 @@ func (r *round) advance(now time.Duration, inFlight int) {
 	r.updated = now
 }
 
-func (r *round) begin(call Call, full bool) {
-	r.peak = max(r.peak, int(call.inFlight))
+func (r *round) begin(call Call, inFlight int, full bool) {
+	r.peak = max(r.peak, inFlight)
 	if r.begun == 0 && (r.closed || call.began < r.after) {
 		return
 	}
@@ -75,7 +76,7 @@ func (r *round) begin(call Call, full bool) {
 	r.begun++
 	r.running++
 	r.latest = call.began
-	r.inFlight += float64(call.inFlight)
+	r.inFlight += float64(inFlight)
 	r.full = r.full || full
 	r.closed = r.running+int(r.times.total) >= max(r.wanted, roundCalls)
 }
@@ -120,6 +121,7 @@ func (r *round) account(outcome Outcome, took float64) {
 	r.newerEnded += took
 	if outcome == Succeeded {
 		r.used += took
+		r.slowest = max(r.slowest, took)
 	}
 	if outcome == Failed || outcome == GaveUp {
 		r.wasted += took
@@ -150,6 +152,7 @@ type result struct {
 	queued        float64 // the share of their time that calls waited for other limits
 	lost          int
 	lostTime      float64 // the mean seconds of those calls
+	slowest       float64 // the seconds of the slowest success, or 0
 	full          bool
 	cpuBound      bool
 	gaveUp        bool // most of the lost calls were given up, and did not fail
@@ -171,7 +174,7 @@ func (r *round) result(now time.Duration) result {
 			finishing: r.finished / max(seconds, shortestCall),
 		},
 		peak: float64(r.peak), seconds: seconds, lost: r.lost, full: r.full,
-		lostTime: r.wasted / float64(max(1, r.lost)),
+		lostTime: r.wasted / float64(max(1, r.lost)), slowest: r.slowest,
 		queued:   r.queued / max(r.used, shortestCall),
 		demand:   math.Log(1 + min(mostShed, float64(r.shed)/max(1, r.finished))),
 		cpuBound: float64(r.cpuBound) > r.times.total/2,

@@ -56,6 +56,7 @@ func (l *Limiter) finishRound(now time.Duration) {
 	if timed := l.round.times.total; timed >= fewestTimes || probed && timed > 0 {
 		r := l.round.result(now)
 		l.judge(&r, probed)
+		l.generations.setLength(&l.knee.baseline, &r.reading)
 		l.keepToUse(&r)
 	}
 	l.refusals.nextRound()
@@ -74,11 +75,11 @@ func (l *Limiter) nextRound(now time.Duration, probed bool) round {
 	if l.isWatching() {
 		return l.watchingRound()
 	}
-	next := round{wanted: l.inFlight, needsSlowCalls: true}
+	next := round{wanted: l.counted(), needsSlowCalls: l.stragglers() == 0}
 	if !k.growing() {
-		next.wanted = max(l.inFlight, callsFor(min(k.baseline.spread, widestSpread), roundError))
+		next.wanted = max(l.counted(), callsFor(min(k.baseline.spread, widestSpread), roundError))
 		const nearlyFull = 0.8
-		if probed || float64(l.inFlight) < nearlyFull*k.size {
+		if probed || float64(l.counted()) < nearlyFull*k.size {
 			// The first calls to refill the dependency's queue wait less than later ones, so the
 			// round starts one call time later.
 			next.after = now + duration(math.Exp(k.baseline.time))
@@ -90,7 +91,7 @@ func (l *Limiter) nextRound(now time.Duration, probed bool) round {
 		next.wanted = min(next.wanted, int(k.size))
 	}
 	// A size that has just grown is judged by the calls that it adds.
-	added := min(k.size-float64(l.inFlight), float64(2*l.inFlight))
+	added := min(k.size-float64(l.counted()), float64(2*l.counted()))
 	next.wanted = max(next.wanted, int(added))
 	return next
 }

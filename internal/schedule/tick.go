@@ -47,8 +47,14 @@ func (s *Scheduler) Tick(now time.Duration) {
 	}
 	for _, stage := range s.Stages {
 		stage.Limiter.Shed(s.shedAtDoor)
+		if stage.Limiter.Age(now) {
+			s.follow(stage)
+		}
 		s.unblock(stage, 0)
 		s.DispatchStage(stage)
+	}
+	for _, k := range s.Kinds {
+		k.Limiter.Age(now)
 	}
 	s.shedAtDoor = 0
 	if now-s.lastPurge >= accountLifetime {
