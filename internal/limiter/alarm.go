@@ -13,9 +13,9 @@ const (
 	// trustedSpans caps a bound's horizon at this multiple of the accepted calls that the bound was
 	// estimated from, so that a bound based on few calls is retested soon.
 	trustedSpans = 2
-	// restPauses is the least time for which a bound is kept, as a multiple of the dependency's
-	// Retry-After.
-	restPauses = 20
+	// A bound is kept for at least so many times the dependency's Retry-After. A backlog loses little by a
+	// bound that is too low, and much by the pause after a refusal. Other callers are turned away by it.
+	backlogRests, callerRests = 20, 2
 	// enoughCalls is the fewest accepted calls from which a rate is read.
 	enoughCalls = 2 * fewestTimes
 )
@@ -38,8 +38,8 @@ type series struct {
 type alarm struct {
 	calls, accepted, seconds float64
 	early                    bool
-	lowest, refusedAt        int32 // the calls in flight at its failures: the fewest, and the last
-	retryAfter               float64
+	lowest, refusedAt        int32   // the calls in flight at its failures: the fewest, and the last
+	rest                     float64 // the least seconds for which the new bound is to be kept
 	horizon                  float64 // successes for which the new bound is to be kept
 }
 
@@ -53,12 +53,18 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	f.accepted = float64(max(1, min(int32(l.inFlight+1), d.lowest), f.cut.accepted[0], f.cut.accepted[1]))
 	f.silences, f.runPace = 0, 0
 
-	a := alarm{lowest: d.lowest, refusedAt: refusedAt, retryAfter: retryAfter.Seconds()}
+	a := alarm{lowest: d.lowest, refusedAt: refusedAt, rest: callerRests * retryAfter.Seconds()}
+	if l.backlog {
+		a.rest = backlogRests * retryAfter.Seconds()
+	}
 	a.calls, a.seconds = float64(l.begun-f.span.begun), (now - f.span.began).Seconds()
 	a.accepted = max(1, a.calls-float64(f.span.failed))
 	a.early = a.accepted < f.span.expected
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
 	f.shared.countAlarm(float64(f.span.failed) / a.calls)
+	if !f.isBound() {
+		f.unboundRate = a.rate()
+	}
 	lastSeries := f.series.tally
 	f.extendSeries(&a)
 
@@ -164,7 +170,7 @@ func (l *Limiter) lowerCount(a *alarm) {
 		a.horizon = oneRound // A first count may be far too low.
 	}
 	if l.callTime.mean > 0 {
-		a.horizon = max(a.horizon, restPauses*a.retryAfter*inFlight/l.callTime.mean)
+		a.horizon = max(a.horizon, a.rest*inFlight/l.callTime.mean)
 	}
 	f.count = countAt(min(inFlight, max(1, float64(a.refusedAt-1))), a.horizon)
 }
@@ -185,7 +191,8 @@ func (l *Limiter) trimRate(a *alarm) {
 	f := &l.refusals
 	refused, _ := l.refusedPace()
 	rate := min(max((a.accepted+0.5)/a.seconds, deepest*refused), mildest*refused)
-	f.count, f.rate = bound{}, rateBelow(rate, max(f.rate.horizon, roundCalls))
+	// Fewer calls succeed more slowly, so the horizon is shortened to last as long as it would have.
+	f.count, f.rate = bound{}, rateBelow(rate, max(f.rate.horizon*rate/refused, roundCalls))
 }
 
 func (l *Limiter) lowerRate(a *alarm) {
@@ -202,6 +209,6 @@ func (l *Limiter) lowerRate(a *alarm) {
 	}
 	rate = min(max(rate, known/2), refused)
 	a.horizon = min(a.horizon, max(roundCalls, trustedSpans*calls))
-	a.horizon = max(a.horizon, restPauses*a.retryAfter*rate)
+	a.horizon = max(a.horizon, a.rest*rate)
 	f.count, f.rate = bound{}, rateBelow(rate, a.horizon)
 }

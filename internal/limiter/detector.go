@@ -29,7 +29,14 @@ type detector struct {
 // A tally counts calls.
 type tally struct{ failed, ended float64 }
 
-func (t tally) failedShare() float64 { return t.failed / max(1, t.ended) }
+func (t *tally) add(failed bool) {
+	t.ended++
+	if failed {
+		t.failed++
+	}
+}
+
+func (t *tally) failedShare() float64 { return t.failed / max(1, t.ended) }
 
 func (d *detector) usual() float64 {
 	share := (d.past.failed + d.prior*priorCalls) / (d.past.ended + priorCalls)

@@ -59,7 +59,8 @@
 //     more frequent than usual, and a span is the time between two alarms.
 //   - A bound is a limit that failures have set, on calls in flight (a count) or on their rate. Its
 //     level is b above, and its horizon is h.
-//   - A rate is shared if other processes compete for it. In a lull, by the wall clock, all lower theirs a little.
+//   - A rate is shared if other processes compete for it. In a lull, by the wall clock, all lower theirs.
+//     It is lowered for good only once lulls have shown that fewer calls meet fewer refusals.
 //   - A cut is a lowering of a limit. A silence is a cut after which every call fails.
 //
 // # Files

@@ -13,12 +13,16 @@ const (
 	cyclesInPeriod = 4
 	// fullRatio is about how much rarer refusals are in a lull if the dependency is full.
 	fullRatio = 0.35
-	// settlingRefusals are left out of the evidence, since replicas begin to share a rate at different times.
-	settlingRefusals = 8
+	// Until the dependency is shown to be full, callers are only delayed. In a lull the rate is trialLull
+	// of what a full one would accept, and between lulls it is trialRush times the usual rate.
+	trialLull, trialRush = 0.7, 2
+	// settlingCalls between lulls give the share of refusals that a lull is compared with.
+	settlingCalls = 12
 	// mostFlaky is the largest share of refusals that may be taken as unrelated to the load.
 	mostFlaky = 0.5
-	// flakyEvidence is the logarithm of the odds at which they are.
-	flakyEvidence = 5
+	// These are the logarithms of the odds at which the dependency is taken to be flaky, and full.
+	// The first is higher, since a replica that wrongly drops its bound takes the others' share.
+	flakyEvidence, fullEvidence = 5, 3
 )
 
 // lulls tell a dependency that other processes keep full from a flaky one, which refuses a share of its calls at
@@ -27,8 +31,9 @@ const (
 type lulls struct {
 	active   bool    // the clock is in a lull
 	drained  bool    // the lull has lasted long enough to make room at a full dependency
-	calls    tally   // since the rate has been shared
+	between  tally   // the calls outside lulls
 	evidence float64 // a cumulative sum of the log odds that the dependency is flaky
+	proven   bool    // it has been shown to be full
 }
 
 func (l *Limiter) followLulls(at Moment) {
@@ -42,40 +47,52 @@ func (l *Limiter) followLulls(at Moment) {
 	s.lulls.drained = since < lull && since > lull/4
 }
 
-// factor returns what a shared rate is multiplied by at present.
-func (s *shared) factor() float64 {
+// pace returns the rate that refusals allow at present, or 0 for any.
+func (f *refusals) pace() float64 {
+	rate, u := f.rate.value(), &f.shared.lulls
+	usual := max(rate, f.unboundRate)
 	switch {
-	case s.left == 0:
-		return 1
-	case s.lulls.active:
-		return 1 - swing
+	case f.shared.left == 0 || rate == 0:
+		return rate
+	case u.proven && u.active:
+		return rate * (1 - swing)
+	case u.proven:
+		return rate * (1 + swing)
+	case u.active:
+		return usual * trialLull * (1 - min(u.between.failedShare(), mostFlaky))
 	default:
-		return 1 + swing
+		return usual * trialRush
 	}
 }
 
 // showFlakiness counts a call, and reports whether refusals have been shown not to depend on the load.
 func (u *lulls) showFlakiness(call Call, refused bool) bool {
-	u.calls.ended++
-	if refused {
-		u.calls.failed++
+	// tooManyEvidence is what a call counts for while more are refused than flakiness could explain.
+	const tooManyEvidence = 0.25
+	if !call.inLull {
+		u.between.add(refused)
 	}
-	switch share := u.calls.failedShare(); {
-	case !call.inLull || u.calls.failed < settlingRefusals:
+	switch share := u.between.failedShare(); {
+	case u.between.ended < settlingCalls:
 	case share > mostFlaky:
-		u.evidence = 0
+		u.evidence -= tooManyEvidence
+	case !call.inLull:
 	case refused:
 		u.evidence -= math.Log(fullRatio)
 	default:
-		u.evidence = max(0, u.evidence+math.Log((1-share)/(1-fullRatio*share)))
+		u.evidence += math.Log((1 - share) / (1 - fullRatio*share))
 	}
+	if u.evidence < -fullEvidence && !u.proven {
+		u.proven, u.between = true, tally{} // Fewer calls will be refused from now on.
+	}
+	u.evidence = max(u.evidence, -fullEvidence)
 	return u.evidence > flakyEvidence
 }
 
 // acceptFlakiness takes the present share of refusals as usual, and drops the bounds.
 func (l *Limiter) acceptFlakiness(now time.Duration) {
 	f := &l.refusals
-	f.flakyShare = f.shared.lulls.calls.failedShare()
+	f.flakyShare = f.shared.lulls.between.failedShare()
 	f.pushback.learn(f.flakyShare)
 	f.limits, f.shared, f.cut = limits{span: span{began: now, begun: l.begun}}, shared{}, cut{}
 }

@@ -61,13 +61,7 @@ func (d *driver) run(length, gap time.Duration, serve dependency) {
 	backlog := gap == 0
 	for end := d.now + length; d.now < end; d.now += time.Millisecond {
 		at := Moment{Now: d.now, Wall: d.now + d.wall}
-		for len(d.calls) > 0 && d.calls[0].ends <= d.now {
-			r := heap.Pop(&d.calls).(running)
-			d.End(at, r.call, r.outcome, 0)
-			if r.outcome == Succeeded {
-				d.served++
-			}
-		}
+		d.endCalls(at, 0)
 		d.Age(d.now)
 		for waiting := backlog || d.now%gap == 0; waiting && d.now >= d.PausedUntil(); waiting = backlog {
 			if limit := d.Limit(backlog); limit > 0 && d.InFlight() >= min(limit, mostInFlight) {
@@ -77,9 +71,23 @@ func (d *driver) run(length, gap time.Duration, serve dependency) {
 				}
 				break
 			}
-			call := d.Begin(at, Caller{Backlog: backlog})
-			took, outcome := serve(d.now, d.InFlight())
-			heap.Push(&d.calls, running{d.now + took, call, outcome})
+			d.beginCall(at, Caller{Backlog: backlog}, serve)
+		}
+	}
+}
+
+func (d *driver) beginCall(at Moment, caller Caller, serve dependency) {
+	call := d.Begin(at, caller)
+	took, outcome := serve(d.now, d.InFlight())
+	heap.Push(&d.calls, running{d.now + took, call, outcome})
+}
+
+func (d *driver) endCalls(at Moment, retryAfter time.Duration) {
+	for len(d.calls) > 0 && d.calls[0].ends <= d.now {
+		r := heap.Pop(&d.calls).(running)
+		d.End(at, r.call, r.outcome, retryAfter)
+		if r.outcome == Succeeded {
+			d.served++
 		}
 	}
 }

@@ -36,6 +36,14 @@ func (s *shared) countAlarm(failedShare float64) {
 	}
 }
 
+// step returns sharedStep once the dependency has been shown to be full. Until then the rate stays as it is.
+func (s *shared) step() float64 {
+	if s.lulls.proven {
+		return sharedStep
+	}
+	return 0
+}
+
 func (f *refusals) shareIfAlarmsGoOn(accepted float64) {
 	if f.shared.alarms >= 2 {
 		f.shared.left, f.count = sharedCalls, bound{}
@@ -63,7 +71,7 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	}
 	s.left--
 	s.credit = min(s.credit+creditPerCall, mostCredit)
-	f.rate.level *= 1 + sharedStep*sharedRefusals
+	f.rate.level *= 1 + s.step()*sharedRefusals
 	s.refused++
 	if outcome != Refused {
 		s.refused = 0
@@ -79,7 +87,7 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 		return false
 	}
 	f.span.failed++
-	f.setSharedRate(f.rate.value() * (1 - sharedStep))
+	f.setSharedRate(f.rate.value() * (1 - s.step()))
 	return true
 }
 
@@ -87,6 +95,6 @@ func (f *refusals) countShed(callers int) {
 	if f.shared.left > 0 {
 		counted := min(float64(callers), f.shared.credit)
 		f.shared.credit -= counted
-		f.rate.level *= 1 + sharedStep*sharedRefusals*counted
+		f.rate.level *= 1 + f.shared.step()*sharedRefusals*counted
 	}
 }
