@@ -120,11 +120,9 @@ func (l *Limiter) retreat(r *result) {
 	k := &l.knee
 	inUse := min(k.size, r.peak)
 	k.proven, k.calm, k.contention = true, 0, contention{}
-	// If most calls are quick and no more are in flight than at the baseline, load did not cause the time-outs.
-	hangs := k.rounds > 0 && r.time < k.baseline.time+slightRise && r.inFlight <= k.baseline.inFlight
 	switch {
-	case !r.gaveUp || hangs:
-		// The losses may be bad input, so the cut is mild and the baseline learns from them.
+	case !r.gaveUp:
+		// The losses may be bad input or hung calls, so the cut is mild and the baseline learns from them.
 		const mildest = 0.7
 		k.resize(max(1, inUse*(1-r.wasted+k.baseline.wasted), inUse*mildest))
 		k.baseline.add(r.reading)

@@ -41,6 +41,7 @@ type knee struct {
 	ceiling  float64 // caps size after calls were given up; 0 is no cap
 	checked  float64 // the size as of the last probe, new knee or round with no queue
 	demand   float64 // result.demand, smoothed over rounds
+	slowest  float64 // the seconds of the slowest recent success
 
 	watch      watch
 	doubt      doubt
@@ -80,9 +81,20 @@ func (l *Limiter) limitAtKnee(size float64) {
 	k.checked = k.size
 }
 
+// markHungCalls notes whether a round's lost calls took far longer than any that has lately succeeded. A
+// queue did not cause those losses: before it makes calls time out, it makes others wait nearly as long.
+func (k *knee) markHungCalls(r *result) {
+	// lapse is the factor by which the slowest success is forgotten in each round.
+	const farLonger, lapse = 2, 0.9
+	k.slowest = max(r.slowest, lapse*k.slowest)
+	r.hung = r.slowest > 0 && r.lostTime > farLonger*k.slowest
+	r.gaveUp = r.gaveUp && !r.hung
+}
+
 // judge passes a round's result to the rule of the present state.
 func (l *Limiter) judge(r *result, probed bool) {
 	k := &l.knee
+	k.markHungCalls(r)
 	timesOut := l.backlog && r.gaveUp
 	switch {
 	case probed && l.probe.testsContention:

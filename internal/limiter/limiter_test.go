@@ -368,3 +368,21 @@ func TestCallsThatHangByChanceSetNoLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestABacklogIsNotNarrowedForCallsThatHangFromTheStart(t *testing.T) {
+	for seed := range uint64(20) {
+		var d driver
+		chance := rand.New(rand.NewPCG(seed, 0))
+		for range 20 {
+			d.run(10*callTime, 0, func(time.Duration, int) (time.Duration, Outcome) {
+				if chance.Float64() < 0.38 {
+					return 45 * callTime, GaveUp
+				}
+				return callTime, Succeeded
+			})
+			if limit := d.Limit(true); limit < FirstLimit/2 {
+				t.Fatalf("with seed %d the limit is %d after %v", seed, limit, d.now)
+			}
+		}
+	}
+}

@@ -155,7 +155,8 @@ type result struct {
 	slowest       float64 // the seconds of the slowest success, or 0
 	full          bool
 	cpuBound      bool
-	gaveUp        bool // most of the lost calls were given up, and did not fail
+	gaveUp        bool // most of the lost calls were given up, and neither failed nor hung
+	hung          bool
 }
 
 func (r *round) result(now time.Duration) result {

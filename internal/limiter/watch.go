@@ -17,8 +17,6 @@ const (
 	costlyRise = 0.4
 	// slightWaste is a rise in the share of lost time that may be chance.
 	slightWaste = 0.05
-	// slowestLapse is the factor by which the slowest success is forgotten in each round.
-	slowestLapse = 0.9
 )
 
 // A watch looks for proof of an overload while callers are not limited. Slower calls alone are
@@ -30,7 +28,6 @@ type watch struct {
 	level     reading // of the rounds after the one in which they did
 	rounds    int     // since then
 	callTimes float64 // since then, or since the baseline was replaced
-	slowest   float64 // the seconds of the slowest recent success
 	streak    streak
 	heard     float64 // the evidence that other replicas are probing
 }
@@ -66,7 +63,7 @@ func (k *knee) showsOverload(r *result) bool {
 	if r.inFlight < crowded*base.inFlight || r.inFlight < fewestTimes {
 		return false
 	}
-	if w.hasHungCalls(r) {
+	if r.hung {
 		return false
 	}
 	if rise, stdErr := r.slowerThan(base); r.wastesMoreThan(base) && rise > clearRise+stdErr {
@@ -76,13 +73,6 @@ func (k *knee) showsOverload(r *result) bool {
 		return false
 	}
 	return w.hasRisenAgain(r, base) || w.hasFallenPartWay(r, base)
-}
-
-// hasHungCalls reports whether the lost calls took far longer than any that has lately succeeded. Before a
-// queue makes calls time out, it makes others wait nearly as long.
-func (w *watch) hasHungCalls(r *result) bool {
-	const farLonger = 2
-	return r.slowest > 0 && r.lostTime > farLonger*max(r.slowest, w.slowest)
 }
 
 // hasFallenPartWay reports whether calls are much quicker than at their level, and still slow. A queue
@@ -118,7 +108,6 @@ func (w *watch) follow(r *result, base *reading) {
 	w.recent.calls = min(w.recent.calls, soundRounds*r.calls)
 	w.recent.add(r.reading)
 	w.rounds++
-	w.slowest = max(r.slowest, slowestLapse*w.slowest)
 	w.callTimes += r.seconds / math.Exp(r.cost)
 	if w.risen {
 		w.followLevel(r, base)
