@@ -130,7 +130,7 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	const fallen = 0.6
 	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
 	const plainCuts, refusalCuts = 2, 3
-	if a.rate() >= fallen*f.series.firstRate {
+	if a.accepted < enoughCalls || a.rate() >= fallen*f.series.firstRate {
 		return false
 	}
 	if plain {
@@ -140,7 +140,7 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	// for each sharePerCut of the calls that are refused: three for a fifth of them, and six for two fifths.
 	const sharePerCut = 1.0 / 15
 	share := f.series.failedShare()
-	return share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut) && a.accepted >= enoughCalls
+	return share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut)
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.

@@ -49,6 +49,7 @@ type Pacer struct {
 	// granted after it, so the Rate is checked against both logs.
 	grants, starts startLog
 	lastGrant      time.Duration
+	lastGap        time.Duration // between starts, by the pace at that grant
 
 	begun     uint64
 	quotaFrom uint64 // the number of the call whose reply told of the quota
@@ -106,9 +107,13 @@ func (p *Pacer) Grant(r Rate, l *limiter.Limiter, now time.Duration) {
 	if l == nil {
 		return
 	}
-	if gap := gapOf(l); gap > 0 {
+	gap := gapOf(l)
+	if gap > p.lastGap {
+		p.lastGrant = now // The pace has just been lowered, and a burst would meet more refusals.
+	} else if gap > 0 {
 		p.lastGrant = max(p.lastGrant+gap, now-max(0, min(timerLag, 2*timerLag-gap)))
 	}
+	p.lastGap = gap
 }
 
 // Revoke takes back the latest grant, whose call did not start.
