@@ -386,3 +386,25 @@ func TestABacklogIsNotNarrowedForCallsThatHangFromTheStart(t *testing.T) {
 		}
 	}
 }
+
+func TestCallersAreSeldomLimitedIfTheirFirstCallsWereQuickByChance(t *testing.T) {
+	const runs = 200
+	limited := 0
+	for seed := range uint64(runs) {
+		var d driver
+		chance := rand.New(rand.NewPCG(seed, 0))
+		d.run(100*callTime, time.Millisecond, func(now time.Duration, _ int) (time.Duration, Outcome) {
+			median := callTime
+			if now < roundCalls*time.Millisecond {
+				median /= 3
+			}
+			return time.Duration(float64(median) * math.Exp(chance.NormFloat64())), Succeeded
+		})
+		if d.refused > 0 {
+			limited++
+		}
+	}
+	if limited > runs/100 {
+		t.Errorf("callers were refused in %d of %d runs, want at most one in a hundred", limited, runs)
+	}
+}

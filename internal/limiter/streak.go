@@ -89,7 +89,8 @@ func (k *knee) slowCall() float64 {
 		usual = max(usual, w.level.time) // A latency that has held for several rounds is not a growing queue.
 	}
 	if k.isYoung() {
-		spread = min(spread, widestSpread/2) // A queue that forms from the start widens the first rounds.
+		spread = min(spread, widestSpread/2)    // A queue that forms from the start widens the first rounds.
+		usual += math.Sqrt(k.baseline.variance) // Its calls may have been quick by chance.
 	}
 	return math.Exp(usual + clearRise + slowSpreads*spread)
 }
@@ -101,7 +102,8 @@ func (l *Limiter) streakIsProof(seconds, took float64) bool {
 	const leastEnding = 0.4
 	s, base := &l.knee.watch.streak, &l.knee.baseline
 	arrived := float64(l.begun - s.begun - s.failed)
-	expected := base.finishing * seconds
+	// A young baseline may be of the first calls, when few had had the time to end.
+	expected := max(base.finishing, l.knee.watch.recent.finishing) * seconds
 	fewest := float64(streakCalls)
 	if !l.knee.isYoung() {
 		expected = seconds / max(base.gap, shortestCall)
