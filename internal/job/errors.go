@@ -47,8 +47,11 @@ func (f *stageFailure) Error() string { return f.err.Error() }
 func (f *stageFailure) Unwrap() error { return f.err }
 
 func (s *Stage) fail(err error) error {
-	if err == nil {
+	switch err { //nolint:errorlint // A wrapped ErrSkip needs a failure of its own.
+	case nil:
 		return nil
+	case ErrSkip:
+		return &s.skipped
 	}
 	return &stageFailure{s, err}
 }

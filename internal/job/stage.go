@@ -24,6 +24,7 @@ type Stage struct {
 	entry entry
 	// refused is set on a stage that is not part of its pool, and fails all its work.
 	refused    error
+	skipped    stageFailure // is shared, since a filter may skip most of its inputs
 	queue      worker.Queue[kind, submission]
 	submitters atomic.Int32 // that may be blocked on a full queue
 	holders    stageHolders
@@ -58,6 +59,7 @@ func (e *entry) isPilingUp() bool {
 // RefusedStage returns a stage whose every call fails with err.
 func (p *Pool) RefusedStage(name string, err error) *Stage {
 	s := &Stage{Name: name, pool: p, refused: err}
+	s.skipped = stageFailure{s, ErrSkip}
 	s.entry = entry{pool: p, first: s, class: name, stages: []*Stage{s}, widths: []int{1}}
 	return s
 }
