@@ -51,7 +51,7 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	}
 	l.Age(at.Now)
 	l.inFlight++
-	l.generations.newest.inFlight++
+	l.generations.young[0].inFlight++
 	l.begun++
 	l.backlog = caller.Backlog
 	l.refusals.futility.begin(caller)
@@ -78,7 +78,7 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 		r.advance(at.Now, l.counted())
 	}
 	l.inFlight--
-	l.generations.end(call)
+	l.generations.end(call, outcome)
 	l.stall.restart(at.Now)
 	l.Age(at.Now)
 	took := at.Now - call.began

@@ -156,7 +156,7 @@ type result struct {
 	full          bool
 	cpuBound      bool
 	gaveUp        bool // most of the lost calls were given up, and neither failed nor hung
-	hung          bool
+	hung          bool // the lost calls took too long for a queue to be the cause
 }
 
 func (r *round) result(now time.Duration) result {

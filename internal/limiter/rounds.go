@@ -75,6 +75,7 @@ func (l *Limiter) nextRound(now time.Duration, probed bool) round {
 	if l.isWatching() {
 		return l.watchingRound()
 	}
+	// To wait for stragglers would leave the size unsteered for as long as they last.
 	next := round{wanted: l.counted(), needsSlowCalls: l.stragglers() == 0}
 	if !k.growing() {
 		next.wanted = max(l.counted(), callsFor(min(k.baseline.spread, widestSpread), roundError))
@@ -86,7 +87,8 @@ func (l *Limiter) nextRound(now time.Duration, probed bool) round {
 		}
 	}
 	next.wanted = min(next.wanted, max(int(k.size), 3*roundCalls))
-	if k.held.calls == 0 && !probed && !l.backlog {
+	wasCut := k.size < shrunk*k.doubt.before.inFlight
+	if k.held.calls == 0 && (!probed || wasCut) && !l.backlog {
 		// A new size may be far too small, and callers are refused until it has been judged.
 		next.wanted = min(next.wanted, int(k.size))
 	}
