@@ -102,13 +102,14 @@ func (l *Limiter) streakIsProof(seconds, took float64) bool {
 	const leastEnding = 0.4
 	s, base := &l.knee.watch.streak, &l.knee.baseline
 	arrived := float64(l.begun - s.begun - s.failed)
-	// A young baseline may be of the first calls, when few had had the time to end.
-	expected := max(base.finishing, l.knee.watch.recent.finishing) * seconds
+	expected := base.finishing * seconds
 	fewest := float64(streakCalls)
 	if !l.knee.isYoung() {
 		expected = seconds / max(base.gap, shortestCall)
 	} else if s.steps > alikeStep*s.calls {
 		fewest = youngStreakCalls
+		// A young baseline may be of the first calls, when few of the slower ones had ended.
+		expected = max(expected, l.knee.watch.recent.finishing*seconds)
 	}
 	if s.calls < fewest || s.calls < leastEnding*expected || took < longer*s.first || arrived < more*s.calls+2 {
 		return false
