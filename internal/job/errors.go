@@ -47,10 +47,10 @@ func (f *stageFailure) Error() string { return f.err.Error() }
 func (f *stageFailure) Unwrap() error { return f.err }
 
 func (s *Stage) fail(err error) error {
-	switch err { //nolint:errorlint // A wrapped ErrSkip needs a failure of its own.
-	case nil:
+	if err == nil {
 		return nil
-	case ErrSkip:
+	}
+	if err == ErrSkip { //nolint:errorlint // A wrapped ErrSkip needs a failure of its own.
 		return &s.skipped
 	}
 	return &stageFailure{s, err}
