@@ -24,7 +24,7 @@ type Stage struct {
 	entry entry
 	// refused is set on a stage that is not part of its pool, and fails all its work.
 	refused    error
-	skipped    stageFailure // is shared, since a filter may skip most of its inputs
+	skipped    stageFailure // stands for every ErrSkip, so that skipping an input allocates nothing
 	queue      worker.Queue[kind, submission]
 	submitters atomic.Int32 // that may be blocked on a full queue
 	holders    stageHolders

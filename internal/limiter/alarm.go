@@ -13,8 +13,8 @@ const (
 	// trustedSpans caps a bound's horizon at this multiple of the accepted calls that the bound was
 	// estimated from, so that a bound based on few calls is retested soon.
 	trustedSpans = 2
-	// A bound is kept for at least so many times the dependency's Retry-After. A backlog loses little by a
-	// bound that is too low, and much by the pause after a refusal. Other callers are turned away by it.
+	// A bound is kept for at least so many times the dependency's Retry-After. A backlog loses more by the
+	// pause after a refusal than by a bound that is too low. Such a bound turns other callers away.
 	backlogRests, callerRests = 20, 2
 	// enoughCalls is the fewest accepted calls from which a rate is read.
 	enoughCalls = 2 * fewestTimes

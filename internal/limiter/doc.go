@@ -60,7 +60,7 @@
 //   - A bound is a limit that failures have set, on calls in flight (a count) or on their rate. Its
 //     level is b above, and its horizon is h.
 //   - A rate is shared if other processes compete for it. In a lull, by the wall clock, all lower theirs.
-//     It is lowered for good only once lulls have shown that fewer calls meet fewer refusals.
+//     Refusals lower a shared rate only once lulls have shown that fewer calls meet fewer of them.
 //   - A cut is a lowering of a limit. A silence is a cut after which every call fails.
 //
 // # Files

@@ -13,8 +13,8 @@ const (
 	cyclesInPeriod = 4
 	// fullRatio is about how much rarer refusals are in a lull if the dependency is full.
 	fullRatio = 0.35
-	// Until the dependency is shown to be full, callers are only delayed. In a lull the rate is trialLull
-	// of what a full one would accept, and between lulls it is trialRush times the usual rate.
+	// These set the rate until the dependency is shown to be full. In a lull it is trialLull of what a full
+	// one would accept. Between lulls it is trialRush times the usual rate, so that delayed callers catch up.
 	trialLull, trialRush = 0.7, 2
 	// settlingCalls between lulls give the share of refusals that a lull is compared with.
 	settlingCalls = 12
@@ -31,9 +31,9 @@ const (
 type lulls struct {
 	active   bool    // the clock is in a lull
 	drained  bool    // the lull has lasted long enough to make room at a full dependency
-	between  tally   // the calls outside lulls
+	between  tally   // the calls that did not begin in the drained part of a lull
 	evidence float64 // a cumulative sum of the log odds that the dependency is flaky
-	proven   bool    // it has been shown to be full
+	proven   bool    // the dependency has been shown to be full
 }
 
 func (l *Limiter) followLulls(at Moment) {
@@ -67,7 +67,7 @@ func (f *refusals) pace() float64 {
 
 // showFlakiness counts a call, and reports whether refusals have been shown not to depend on the load.
 func (u *lulls) showFlakiness(call Call, refused bool) bool {
-	// tooManyEvidence is what a call counts for while more are refused than flakiness could explain.
+	// tooManyEvidence is the evidence of a full dependency that each call gives while over mostFlaky are refused.
 	const tooManyEvidence = 0.25
 	if !call.inLull {
 		u.between.add(refused)

@@ -51,7 +51,7 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	}
 	l.Age(at.Now)
 	l.inFlight++
-	l.generations.young[0].inFlight++
+	l.generations.begin()
 	l.begun++
 	l.backlog = caller.Backlog
 	l.refusals.futility.begin(caller)

@@ -40,7 +40,7 @@ type refusals struct {
 	shared      shared
 	suspect     suspect
 	futility    futility
-	unboundRate float64 // of the calls that were accepted before there was a bound
+	unboundRate float64 // the calls a second that were accepted before there was a bound
 	flakyShare  float64 // of the calls that have been shown to be refused at any load
 }
 

@@ -46,7 +46,7 @@ type round struct {
 	finished              float64 // calls
 	used, wasted          float64 // by the calls that succeeded, and by those that were lost
 	queued                float64 // the part of used that a backlog's calls waited for other limits
-	slowest               float64 // of the calls that succeeded
+	slowest               float64 // the time of the slowest success
 	lost, left            int     // calls that failed or were given up, and the latter alone
 	shed                  int     // callers who were turned away
 }

@@ -36,7 +36,7 @@ func (s *shared) countAlarm(failedShare float64) {
 	}
 }
 
-// step returns sharedStep once the dependency has been shown to be full. Until then the rate stays as it is.
+// step returns sharedStep once the dependency has been shown to be full. Until then refusals do not lower the rate.
 func (s *shared) step() float64 {
 	if s.lulls.proven {
 		return sharedStep

@@ -30,6 +30,8 @@ func (g *generations) setLength(baseline, latest *reading) {
 	g.length = duration(generationCalls * math.Exp(max(baseline.time, latest.time)))
 }
 
+func (g *generations) begin() { g.young[0].inFlight++ }
+
 func (g *generations) end(call Call, outcome Outcome) {
 	if outcome == Succeeded {
 		g.served = max(g.served, call.began)
