@@ -150,10 +150,12 @@ func (d *demand) cpuDoubt() float64 {
 func (d *demand) mostCPU() float64 { return d.held.mean() / max(1, d.stretch.mean()) }
 
 func (d *demand) known(unprobed bool) bool {
+	// Visits shorter than clockError need no probes. They also make the bursts of probing so short
+	// that another stage's slow visits hardly ever end within one, so those do not wait for long.
+	probed := unprobed || d.held.mean() < clockError || d.cpu.weight >= enoughSamples/2 || d.held.weight >= 2*enoughSamples
 	// The threshold is one less than enoughSamples because a tracker restarts with seven
-	// samples after a step change. Visits shorter than clockError need no probes, and are so
-	// numerous that hardly any sampled one is probed.
-	return d.held.weight >= enoughSamples-1 && (unprobed || d.held.mean() < clockError || d.cpu.weight >= enoughSamples/2)
+	// samples after a step change.
+	return probed && d.held.weight >= enoughSamples-1
 }
 
 // unsure reports whether the CPU demand is imprecise.

@@ -32,6 +32,7 @@ type feed struct {
 	cpu, wait func() time.Duration
 	outcome   estimator.Outcome
 	unprobed  bool
+	missed    bool // the probes work, but none falls on a visit
 	// procs, if set, is a GOMAXPROCS above the two cores, and all of them run.
 	procs int
 }
@@ -69,7 +70,7 @@ func (f *feed) run(d time.Duration) (e estimator.Estimates) {
 				v.Wall += f.exponential(cpu * time.Duration(f.procs-2) / 2)()
 				v.Idle, v.Runnable = false, f.procs-2
 			}
-			if !f.unprobed && f.random.IntN(3) == 0 {
+			if !f.unprobed && !f.missed && f.random.IntN(3) == 0 {
 				v.Probed, v.CPU = true, cpu
 			}
 			w.CPU.Used += cpu
@@ -99,6 +100,16 @@ func TestItSaysWhenItKnowsTooLittle(t *testing.T) {
 	if e = f.run(time.Second); !e.Known {
 		t.Error("after a hundred jobs it knows nothing")
 	}
+}
+
+func TestAStageThatTheProbesMissIsStillKnown(t *testing.T) {
+	f := newFeed()
+	f.missed = true
+	s := f.run(50 * ms).Stages[0]
+	if !s.Known {
+		t.Error("it is not known after 25 visits")
+	}
+	near(t, "the time that a worker is held", s.Hold(), 0.021, 0.05)
 }
 
 func TestEstimatesAreSteadyWhenTheLoadIs(t *testing.T) {
