@@ -155,6 +155,9 @@ func (c *Controller) StepIfDue(now time.Duration) {
 	}
 }
 
+// MakeStepDue lets the next call of StepIfDue take a step.
+func (c *Controller) MakeStepDue() { c.due.Store(0) }
+
 // CatchUp takes a step if the estimates are out of date, as a sleeping pool's
 // are. The caller holds Mu.
 func (c *Controller) CatchUp() {

@@ -144,5 +144,8 @@ func (o *observation) stopTiming(how outcome) {
 	if j.timing != nil {
 		j.timing.noteVisit(o, now)
 	}
+	if m.IsFlooded() { // Until a step has seen them, brief visits cost ten times as much.
+		p.Control.MakeStepDue()
+	}
 	p.Control.StepIfDue(now)
 }

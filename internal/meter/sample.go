@@ -19,8 +19,9 @@ const (
 	greatestShift = 20
 	// surge is the number of samples between two control steps after which the sampling
 	// probability halves. A flood of brief jobs would otherwise all be measured until the
-	// next step, and the measuring would delay that step.
-	surge = 256
+	// next step, and the measuring would delay that step. The flood is then certain, so the
+	// probability halves again after each surgeStep.
+	surge, surgeStep = 256, 16
 )
 
 // draw returns how many events this one stands for, or 0 if it is not picked.
@@ -29,7 +30,7 @@ func (s *sampler) draw(host Host) (weight uint32) {
 	if weight > 1 && host.Random()&(weight-1) != 0 {
 		return 0
 	}
-	if s.picked.Add(1)%surge == 0 && weight < 1<<greatestShift {
+	if n := s.picked.Add(1); n >= surge && n%surgeStep == 0 && weight < 1<<greatestShift {
 		s.shift.Add(1)
 	}
 	return weight

@@ -22,6 +22,7 @@ type Stage struct {
 	tracer        *Tracer
 	account       *account
 	sampler       sampler
+	known         atomic.Bool
 	long          atomic.Bool
 	outlastsSlice atomic.Bool
 	meanCPU       aligned.Duration
@@ -40,6 +41,9 @@ func (s *Stage) Sample() bool { return s.seesAll() || s.sampler.draw(s.host) > 0
 
 // seesAll reports whether the tracer needs even the visits that are not samples.
 func (s *Stage) seesAll() bool { return s.long.Load() || s.tracer.tracing() }
+
+// IsFlooded reports whether a stage that is not known yet has far more samples than it needs.
+func (s *Stage) IsFlooded() bool { return !s.known.Load() && s.sampler.picked.Load() >= surge/2 }
 
 // A Visit is a measured visit in progress.
 type Visit struct {
@@ -87,6 +91,7 @@ func (s *Stage) End(v *Visit, outcome estimator.Outcome, excluded time.Duration)
 func (s *Stage) tune(w *estimator.StageWindow, e *estimator.Stage, window time.Duration, budget float64) {
 	s.sampler.tune(w.Finished, window, max(leastStageSamples, budget))
 	s.meanCPU.Store(time.Duration(e.CPU.Mean * float64(time.Second)))
+	s.known.Store(e.Known)
 	s.long.Store(s.tracer != nil && e.Hold() > longVisit)
 	s.outlastsSlice.Store(!e.Known || e.CPU.Mean > model.GoSlice/2)
 }
