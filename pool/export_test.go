@@ -15,3 +15,14 @@ func Exemptions(p *Pool) int {
 	}
 	return n
 }
+
+// MakeBrief has the pool treat its stages, until its next control step, as if their jobs were very many and very brief.
+func MakeBrief(p *Pool) {
+	now := p.core.Now()
+	p.core.Lock()
+	defer p.core.Unlock()
+	for _, s := range p.core.StagesLocked() {
+		s.State.SetHot(true)
+		s.State.Watch(false, now)
+	}
+}

@@ -341,16 +341,21 @@ func (g *program) checkNothingIsLeft(roots []*step) {
 	}
 }
 
-// The programs nest every way of running a job, under Max, with retries, errors, panics, time-outs and Close.
 // In this program a key's holder waits for admission, and the cycle is closed by a change that is no new wait.
 func TestADeadlockThatNoNewWaitCompletesIsBroken(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) { newProgram(t, 11280).run() })
 }
 
+// The programs nest every way of running a job, under Max, with retries, errors, panics, time-outs and Close.
 func TestRandomProgramsEndEachJobOnceAndNeverHang(t *testing.T) {
 	for seed := *firstProgram; seed < *firstProgram+*programCount && !t.Failed(); seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) { newProgram(t, seed).run() })
+			synctest.Test(t, func(t *testing.T) {
+				g := newProgram(t, seed)
+				defer keepBrief(g.pools...)()
+				g.run()
+			})
 		})
 	}
 }

@@ -36,6 +36,7 @@ type Stage struct {
 	Meter *meter.Stage
 	Name  string
 	most  atomic.Int32
+	hot   atomic.Bool
 	// feeders and nestedFeeders count the loops that are blocked with more jobs for the stage,
 	// outside any job and within one.
 	feeders, nestedFeeders atomic.Int32
@@ -55,6 +56,12 @@ type Stage struct {
 
 // Most returns the most workers that the stage may ever have. It needs no lock.
 func (s *Stage) Most() int { return int(s.most.Load()) }
+
+// SetHot says whether the stage passes more than shardingRate.
+func (s *Stage) SetHot(hot bool) { publish(&s.hot, hot) }
+
+// IsBrief reports whether the stage's visits are very many, and wait for nothing. It needs no lock.
+func (s *Stage) IsBrief() bool { return s.hot.Load() && !s.Watched() }
 
 // Feeders returns the count of the loops that are held back with more jobs for the stage. It needs no lock.
 func (s *Stage) Feeders(nested bool) *atomic.Int32 {

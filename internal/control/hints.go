@@ -86,7 +86,9 @@ func (c *Controller) tuneHintsLocked(now time.Duration) {
 	}
 	sharded := c.Scheduler.Door.Shard(hot(w.Finished))
 	for i := range w.Stages {
-		sharded = c.Stages[i].Shard(hot(w.Stages[i].Finished)) || sharded
+		s := c.Stages[i]
+		s.SetHot(hot(w.Stages[i].Finished))
+		sharded = s.Shard(s.hot.Load()) || sharded
 	}
 	publish(&c.sharded, sharded)
 }

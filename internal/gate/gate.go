@@ -26,10 +26,11 @@ const cacheLine = 128
 // No wake-up is lost because contended is set in the same operation that finds
 // the gate full, and every release after that sees it.
 type Gate struct {
+	_      [cacheLine / 2]byte
+	shards atomic.Pointer[[]shard] // apart from state, which every core writes
 	_      [cacheLine]byte
 	state  atomic.Uint64
 	limit  atomic.Int32
-	shards atomic.Pointer[[]shard]
 
 	lent       atomic.Int32 // places in shards
 	departures uint64

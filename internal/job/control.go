@@ -69,6 +69,7 @@ func (p *Pool) review() {
 			s.destinations.reviewLocked(now)
 		}
 	}
+	p.settleLocalsLocked()
 	p.finishSearchesLocked()
 	p.reviewJournalLocked(now)
 }

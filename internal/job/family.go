@@ -22,8 +22,9 @@ type family struct {
 
 	waits    list[*wait] // of its tasks; guarded by the pool's lock
 	budget   familyBudget
-	absent   atomic.Int32 // its tasks that others may pass
-	onAbsent func()       // if not nil, is called as that rises
+	local    atomic.Pointer[localQueue] // nil until a task could be local
+	absent   atomic.Int32               // its tasks that others may pass
+	onAbsent func()                     // if not nil, is called as that rises
 
 	// The padding keeps the fields above, which tasks read, off the cache line that their feeder
 	// writes.
@@ -69,9 +70,9 @@ func (f *family) adopt(ctx context.Context, t *task, e *entry, r runner) {
 }
 
 // submit accepts a task, or returns why not.
-func (f *family) submit(ctx context.Context, e *entry, sub submission) error {
+func (f *family) submit(ctx context.Context, e *entry, sub *submission) error {
 	if f.parent != nil { // Its task skips the stage's queue.
-		sub = sub.taskAt(e.first).submission()
+		*sub = sub.taskAt(e.first).submission()
 	}
 	err := sub.submit(ctx, kind{e, f.labels}, exceed)
 	if err == nil && ctx.Err() != nil { // The family was cancelled just before the task joined the queue.

@@ -30,7 +30,7 @@ func (f *Flow[I, O]) Submit(ctx context.Context, in I, future *Future[O], full W
 	if err := f.prepare(&t.task, &t.progress, in); err != nil {
 		return publish(err, noInput)
 	}
-	return t.submission().submit(ctx, kind{f.entry, t.labels}, full)
+	return new(t.submission()).submit(ctx, kind{f.entry, t.labels}, full)
 }
 
 // Done returns a channel that is closed when the job has ended.

@@ -51,7 +51,7 @@ func (g *Group) Go(at Target, fn Action, full WhenFull) bool {
 		return false
 	}
 	at.announce(ctx)
-	sub := submission{ctx: ctx, fn: fn, destination: at.Destination, origin: g}
+	sub := &submission{ctx: ctx, fn: fn, destination: at.Destination, origin: g}
 	err := g.submit(ctx, &s.entry, sub)
 	if err != nil {
 		sub.taskAt(s).finish(s.fail(err))
@@ -59,10 +59,24 @@ func (g *Group) Go(at Target, fn Action, full WhenFull) bool {
 	return err == nil
 }
 
-func (g *Group) taskOf(sub submission, s *Stage) *task {
-	t := &groupTask{owner: g, fn: sub.fn, destination: sub.destination}
+func (g *Group) taskOf(sub submission, s *Stage) *task { return g.initTask(new(groupTask), &sub, s) }
+
+func (g *Group) initTask(t *groupTask, sub *submission, s *Stage) *task {
+	t.owner, t.fn, t.destination = g, sub.fn, sub.destination
 	g.adopt(sub.ctx, &t.task, &s.entry, t)
 	return &t.task
+}
+
+func (g *Group) inBulk() origin { return &groupSlab{owner: g} }
+
+// A groupSlab makes a group's tasks several at a time.
+type groupSlab struct {
+	owner *Group
+	tasks slab[groupTask]
+}
+
+func (b *groupSlab) taskOf(sub submission, s *Stage) *task {
+	return b.owner.initTask(b.tasks.new(), &sub, s)
 }
 
 func (g *Group) check(s *Stage, fn Action) error {

@@ -21,8 +21,15 @@ func (s stageQueue) Sweep() {
 // Run leads the queue. It takes the first job through the door, starts the next leader, and runs the job.
 func (s stageQueue) Run() {
 	p := s.pool
-	t := s.admitNext(s.queue.Head(), p.Control.Shard())
-	if t == nil {
+	f := follower{stage: s.Stage, shard: p.Control.Shard()}
+	for !f.admitNext(s.queue.Head()) {
+		if s.queue.Resign() {
+			s.refill()
+			p.retireGoroutine()
+			return
+		}
+	}
+	if f.task == nil {
 		p.Lock()
 		defer p.Unlock()
 		s.leadInSchedulerLocked()
@@ -31,16 +38,22 @@ func (s stageQueue) Run() {
 		return
 	}
 	s.queue.HandOn()
+	s.refill()
+	f.carry()
+}
+
+// refill wakes the submitters that the queue now has room for.
+func (s *Stage) refill() {
 	if s.submitters.Load() > 0 {
-		p.dispatch(s.Stage)
+		s.pool.dispatch(s)
 	}
-	s.carry(t)
 }
 
 // leadInSchedulerLocked makes the first job of the queue, if any, its leader.
 func (s *Stage) leadInSchedulerLocked() {
 	for !s.queue.Resign() {
-		sub, ok := s.queue.Pop(s.queue.Head(), func() bool {
+		var sub submission
+		ok := s.queue.Pop(s.queue.Head(), &sub, func() bool {
 			s.State.Contend()
 			return true
 		})
@@ -53,12 +66,6 @@ func (s *Stage) leadInSchedulerLocked() {
 	}
 }
 
-// carry is the rest of the life of a task's first goroutine.
-func (s *Stage) carry(t *task) {
-	f := follower{stage: s, task: t}
-	f.carry()
-}
-
 // A follower runs a task, and then the stage's queued tasks for as long as each can be admitted at
 // once. Unless goroutines are reused, each task has a new goroutine, which the task before it
 // starts as it ends.
@@ -67,7 +74,9 @@ type follower struct {
 	task   *task
 	cursor worker.Cursor[submission]
 	shard  gate.ShardID
-	resume func() // its own carry, once it is on the heap
+	origin bulkOrigin // of its latest job that had one
+	bulk   origin     // makes that origin's tasks
+	resume func()     // its own carry, once it is on the heap
 }
 
 func (f *follower) carry() {
@@ -79,10 +88,10 @@ func (f *follower) carry() {
 	}()
 	for f.task != nil {
 		f.task.advance()
-		if f.shard == 0 {
-			f.shard = p.Control.Shard()
+		if f.shard == 0 || f.cursor.IsAtEnd() {
+			f.shard = p.Control.Shard() // Not for each job, since it seldom changes.
 		}
-		f.task = f.stage.admitNext(&f.cursor, f.shard)
+		f.admitNext(&f.cursor)
 		if f.task != nil && !p.ReuseGoroutines {
 			handedOn = true
 			f.handOn()
@@ -101,14 +110,35 @@ func (f *follower) handOn() {
 	go resume()
 }
 
-// admitNext returns the next job of the queue, if it can be admitted at once.
-func (s *Stage) admitNext(at *worker.Cursor[submission], shard gate.ShardID) *task {
-	sub, ok := s.queue.Pop(at, func() bool { return s.pool.scheduler.TryAdmit(s.State.Stage, shard) })
-	if !ok {
-		return nil
+// admitNext takes the next job of the queue as the follower's task, if it can be admitted at once.
+// It reports whether the queue had a job.
+func (f *follower) admitNext(at *worker.Cursor[submission]) (found bool) {
+	s, shard := f.stage, f.shard
+	admit := func() bool {
+		found = true
+		return s.pool.scheduler.TryAdmit(s.State.Stage, shard)
 	}
-	t := sub.taskAt(s)
-	t.scope.stage.Store(s)
-	t.flags.Or(admitted | uint32(shard)<<shardOffset)
-	return t
+	var sub submission
+	if !s.queue.Pop(at, &sub, admit) {
+		f.task = nil
+		return found
+	}
+	f.task = f.taskOf(&sub)
+	f.task.noteAdmitted(shard)
+	return true
+}
+
+// taskOf makes the tasks of consecutive jobs from one origin in bulk, if the origin can.
+func (f *follower) taskOf(sub *submission) *task {
+	from, can := sub.origin.(bulkOrigin)
+	switch {
+	case !can:
+		return sub.taskAt(f.stage)
+	case from != f.origin:
+		f.origin, f.bulk = from, nil
+		return sub.taskAt(f.stage)
+	case f.bulk == nil:
+		f.bulk = from.inBulk()
+	}
+	return f.bulk.taskOf(*sub, f.stage)
 }

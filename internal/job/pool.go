@@ -53,6 +53,7 @@ type Pool struct {
 	logs      logQueue
 	door      lease
 	_         [cacheLine]byte
+	locals    [localShards]localShard
 
 	// mu guards the scheduler and the fields below. Release it with Unlock,
 	// which acts on what has changed.

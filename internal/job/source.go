@@ -87,7 +87,7 @@ func (s *stream[I, O]) start(it *item[I, O], in I) bool {
 	}
 	s.open = s.flow.sharerOf(t)
 	it.sharer = s.open
-	if err := tasks.submit(s.ctx, e, t.submission()); err != nil {
+	if err := tasks.submit(s.ctx, e, new(t.submission())); err != nil {
 		// The error of an input that the pool would not take is the last one.
 		s.mu.Lock()
 		it.rejected, s.cutShort = true, publish(e.first.fail(err), it.index)

@@ -29,6 +29,12 @@ type origin interface {
 	taskOf(sub submission, first *Stage) *task
 }
 
+// A bulkOrigin can make tasks more cheaply for a goroutine that takes many of them.
+type bulkOrigin interface {
+	// inBulk returns an origin of the same tasks that is not safe for concurrent use.
+	inBulk() origin
+}
+
 // A kind is what the jobs that share a queue have in common, so that the
 // scheduler would order them first come, first served.
 type kind struct {
@@ -37,7 +43,7 @@ type kind struct {
 }
 
 // taskAt returns the submission's task, which starts at s. A second call may make a second one.
-func (sub submission) taskAt(s *Stage) *task { return sub.origin.taskOf(sub, s) }
+func (sub *submission) taskAt(s *Stage) *task { return sub.origin.taskOf(*sub, s) }
 
 // submission returns the submission of a task that has been made already.
 func (t *task) submission() submission { return submission{ctx: &t.scope, origin: t} }
@@ -59,11 +65,11 @@ const (
 )
 
 // submit accepts the job, or returns why not.
-func (sub submission) submit(ctx context.Context, k kind, full WhenFull) error {
+func (sub *submission) submit(ctx context.Context, k kind, full WhenFull) error {
 	p, s := k.entry.pool, k.entry.first
 	if timing := p.sampleJob(); timing != nil {
 		t := sub.taskAt(s)
-		t.timing, sub = timing, t.submission()
+		t.timing, *sub = timing, t.submission()
 	}
 	if ctx.Err() != nil {
 		return sub.taskAt(s).refuseEnded()
@@ -71,7 +77,9 @@ func (sub submission) submit(ctx context.Context, k kind, full WhenFull) error {
 	t, made := sub.origin.(*task)
 	needsLock := made && (t.next != nil || t.scope.outer != nil)
 	var err error
-	if needsLock || !s.queue.TryPush(k, sub) {
+	switch {
+	case needsLock && t.submitLocally():
+	case needsLock || !s.queue.TryPush(k, sub):
 		err = sub.taskAt(s).submitLocking(ctx, full)
 	}
 	p.Control.KeepAwake() // Afterwards, so that the controller cannot miss the job.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"runtime/pprof"
 
+	"github.com/tandem-pool/tandem/internal/gate"
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
 
@@ -18,6 +19,7 @@ type task struct {
 
 	clearance clearance
 	leads     bool // it is the leader of its stage's queue
+	local     bool // its family's local queue started it
 	left      bool // it has left its family's intake
 	passed    bool // its family's later tasks may pass it while it waits for a claim
 }
@@ -61,6 +63,12 @@ func (t *task) waitFor(s *Stage) *wait {
 func (t *task) admitLocked() {
 	t.entry.pool.scheduler.Admit(&t.waitFor(t.entry.first).Waiter)
 	t.flags.Or(admitted)
+}
+
+// noteAdmitted is for a task that has taken a place and its first worker without the pool's lock.
+func (t *task) noteAdmitted(shard gate.ShardID) {
+	t.scope.stage.Store(t.entry.first)
+	t.flags.Or(admitted | uint32(shard)<<shardOffset)
 }
 
 // queueLocked makes a task wait for a worker of s, and at the door if it has not been admitted.
@@ -111,7 +119,8 @@ func (t *task) Run() {
 		t.leads = false
 		s.queue.HandOn()
 	}
-	s.carry(t)
+	f := follower{stage: s, task: t}
+	f.carry()
 }
 
 // advance takes the task as far as it can go without waiting. Its frame is kept small, since
@@ -183,7 +192,13 @@ func (t *task) stopAt(next stop) {
 }
 
 func (t *task) conclude(err error, how outcome) {
+	if t.local {
+		t.endLocally()
+	}
 	freed, wanted := t.scope.leave(), false
+	if t.local && freed != nil && !freed.State.HasRoom() {
+		freed = nil // The worker was one beyond the stage's size.
+	}
 	if t.is(admitted) {
 		wanted = t.end(how)
 	} else {

@@ -65,6 +65,9 @@ func (r *Resource) Contend() { r.gate.SetContendedLocked(true) }
 // IsContended reports whether anyone waits for a place. It needs no lock.
 func (r *Resource) IsContended() bool { return r.gate.IsContended() }
 
+// HasRoom reports whether a waiter could be given a place. It needs no lock.
+func (r *Resource) HasRoom() bool { return r.gate.Holders() < r.gate.Limit() }
+
 // Size returns the limit. It needs no lock.
 func (r *Resource) Size() int { return int(r.size.Load()) }
 

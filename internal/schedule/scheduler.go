@@ -69,6 +69,12 @@ func (s *Scheduler) TryAdmit(first *Stage, shard gate.ShardID) bool {
 	return true
 }
 
+// Force takes a place at the door and a worker whatever the limits, unless the stage would then
+// have more than most workers. It needs no lock.
+func (s *Scheduler) Force(stage *Stage, most int) bool {
+	return stage.gate.Force(1, most) && s.Door.gate.Force(1, gate.Unlimited)
+}
+
 // Leave gives up an admitted job's place, and reports whether the caller must
 // dispatch. It needs no lock.
 func (s *Scheduler) Leave(g *Group, shard gate.ShardID) bool {

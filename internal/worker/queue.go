@@ -3,6 +3,7 @@ package worker
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 // cacheLine covers the two adjacent lines that processors fetch together.
@@ -24,8 +25,8 @@ type Queue[Kind comparable, Job any] struct {
 
 	mu   sync.Mutex // taken before a chunk's
 	kind Kind
-	room int // pushes that need not ask the owner
-	led  bool
+	room int         // pushes that need not ask the owner
+	led  atomic.Bool // also read without the lock
 	// The jobs are in open, full and filling, oldest first.
 	open        []*chunk[Job]
 	full, spare [][]Job
@@ -45,7 +46,7 @@ type Owner interface {
 // Jobs are stored in slices of chunkSize, since growing one slice for a long backlog would cost
 // more than its jobs do. Up to spareChunks empty slices are kept for reuse, so that a short backlog
 // makes no garbage.
-const chunkSize, spareChunks = 128, 16
+const chunkSize, spareChunks = 128, 64
 
 // A chunk is a run of jobs that goroutines have begun to take. It is padded to 64 bytes on 64-bit
 // systems, so that two chunks do not share a cache line.
@@ -62,6 +63,9 @@ type Cursor[Job any] struct {
 	more  bool // the chunk had jobs left after the last Pop
 }
 
+// IsAtEnd reports whether the next Pop will need another chunk.
+func (c *Cursor[Job]) IsAtEnd() bool { return !c.more }
+
 // Init makes the queue start its owner, as part of set, whenever it needs a leader.
 func (q *Queue[K, J]) Init(set *Set, owner Owner) { q.set, q.owner, q.lead = set, owner, owner.Run }
 
@@ -69,7 +73,7 @@ func (q *Queue[K, J]) Init(set *Set, owner Owner) { q.set, q.owner, q.lead = set
 func (q *Queue[K, J]) Head() *Cursor[J] { return &q.head }
 
 // TryPush adds a job if it is of the queue's kind and there is room.
-func (q *Queue[K, J]) TryPush(kind K, job J) bool {
+func (q *Queue[K, J]) TryPush(kind K, job *J) bool {
 	q.mu.Lock()
 	if q.room == 0 || q.kind != kind {
 		q.mu.Unlock()
@@ -84,24 +88,24 @@ func (q *Queue[K, J]) TryPush(kind K, job J) bool {
 // may then add.
 func (q *Queue[K, J]) Push(kind K, job J, room int) bool {
 	q.mu.Lock()
-	if q.led && q.kind != kind {
+	if q.led.Load() && q.kind != kind {
 		q.mu.Unlock()
 		return false
 	}
 	q.kind, q.room = kind, max(0, room)
-	q.pushAndUnlock(job)
+	q.pushAndUnlock(&job)
 	return true
 }
 
-func (q *Queue[K, J]) pushAndUnlock(job J) {
+func (q *Queue[K, J]) pushAndUnlock(job *J) {
 	if len(q.filling) == chunkSize {
 		q.full = append(q.full, q.filling)
 		q.filling = slices.Grow(q.takeSpareLocked(), chunkSize)
 	}
-	q.filling = append(q.filling, job)
-	unled := !q.led
+	q.filling = append(q.filling, *job)
+	unled := !q.led.Load()
 	if unled {
-		q.led = true
+		q.led.Store(true)
 		q.set.running.Add(1)
 	}
 	q.mu.Unlock()
@@ -117,13 +121,15 @@ func (q *Queue[K, J]) takeSpareLocked() (empty []J) {
 	return empty
 }
 
-// Pop removes the next job if admit returns true. admit is called only if there is a job.
-func (q *Queue[K, J]) Pop(at *Cursor[J], admit func() bool) (job J, ok bool) {
+// Pop moves the next job to into, if admit returns true. admit is called only if there is a job.
+func (q *Queue[K, J]) Pop(at *Cursor[J], into *J, admit func() bool) (ok bool) {
+	var none J
 	for at.chunk != nil || q.seek(at, false) {
 		c := at.chunk
 		if c.mu.Lock(); len(c.left) > 0 {
 			if ok = admit(); ok {
-				job, c.left[0] = c.left[0], job
+				*into = c.left[0]
+				c.left[0] = none
 				c.left = c.left[1:]
 				at.more = len(c.left) > 0
 			}
@@ -134,12 +140,15 @@ func (q *Queue[K, J]) Pop(at *Cursor[J], admit func() bool) (job J, ok bool) {
 			break
 		}
 	}
-	return job, ok
+	return ok
 }
 
 // seek moves a cursor to the oldest chunk or, if apart is set, to a newly opened chunk when there
 // are jobs for one. It reports whether the queue has any jobs.
 func (q *Queue[K, J]) seek(at *Cursor[J], apart bool) bool {
+	if !q.led.Load() {
+		return false
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.open = slices.DeleteFunc(q.open, q.retireLocked)
@@ -176,8 +185,9 @@ func (q *Queue[K, J]) retireLocked(c *chunk[J]) bool {
 func (q *Queue[K, J]) Resign() bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.led = q.lenLocked() > 0
-	return !q.led
+	empty := q.lenLocked() == 0
+	q.led.Store(!empty)
+	return empty
 }
 
 // HandOn ends the caller's lead, and starts another leader if one is needed.

@@ -8,6 +8,11 @@ import (
 
 func always() bool { return true }
 
+func pop(q *Queue[string, int], at *Cursor[int], admit func() bool) (job int, ok bool) {
+	ok = q.Pop(at, &job, admit)
+	return job, ok
+}
+
 type owner struct{ sharded bool }
 
 func (owner) Run()            {}
@@ -29,7 +34,7 @@ func TestFollowersKeepOrderUnlessTheOwnerIsSharded(t *testing.T) {
 		var followers [2]Cursor[int]
 		var popped []int
 		for i := 0; q.Len() > 0; i++ {
-			job, ok := q.Pop(&followers[i%2], always)
+			job, ok := pop(q, &followers[i%2], always)
 			if !ok {
 				t.Fatalf("a follower found none of %d jobs", q.Len())
 			}
@@ -47,18 +52,18 @@ func TestFollowersKeepOrderUnlessTheOwnerIsSharded(t *testing.T) {
 func TestLeaderTakesOverTheChunkOfAFollowerThatBlocks(t *testing.T) {
 	q := filled(owner{sharded: true}, 3*chunkSize)
 	var blocked, running, leader Cursor[int]
-	q.Pop(&running, always)
+	pop(q, &running, always)
 	for range chunkSize { // The rest of the first chunk, and one of the second.
-		q.Pop(&blocked, always)
+		pop(q, &blocked, always)
 	}
-	if got, _ := q.Pop(&running, always); got != 2*chunkSize {
+	if got, _ := pop(q, &running, always); got != 2*chunkSize {
 		t.Errorf("the other follower took job %d, not the first of a chunk of its own", got)
 	}
-	if got, _ := q.Pop(&leader, always); got != chunkSize+1 {
+	if got, _ := pop(q, &leader, always); got != chunkSize+1 {
 		t.Errorf("the leader took job %d, not the oldest", got)
 	}
 	q.Drain()
-	if got, ok := q.Pop(&blocked, always); ok {
+	if got, ok := pop(q, &blocked, always); ok {
 		t.Errorf("job %d was drained, and then popped", got)
 	}
 }
@@ -70,17 +75,17 @@ func TestQueueKeepsOrderAndHasOneLeaderWhileItHoldsAnything(t *testing.T) {
 		q.Init(&set, owner{})
 		var at Cursor[int]
 		const jobs = 3*chunkSize + 7
-		if q.TryPush("a", 0) || !q.Push("a", 0, jobs-1) || q.TryPush("b", 0) || q.Push("b", 0, 1) {
+		if q.TryPush("a", new(0)) || !q.Push("a", 0, jobs-1) || q.TryPush("b", new(0)) || q.Push("b", 0, 1) {
 			t.Fatal("the queue took a job with no room or of another kind")
 		}
-		for i := 1; q.TryPush("a", i); {
+		for i := 1; q.TryPush("a", new(i)); {
 			i++
 		}
-		if _, ok := q.Pop(&at, func() bool { return false }); ok || q.Len() != jobs || set.Running() != 1 {
+		if _, ok := pop(&q, &at, func() bool { return false }); ok || q.Len() != jobs || set.Running() != 1 {
 			t.Fatalf("it holds %d jobs, and has had %d leaders", q.Len(), set.Running())
 		}
 		for want := range chunkSize + 1 {
-			if got, _ := q.Pop(&at, always); got != want {
+			if got, _ := pop(&q, &at, always); got != want {
 				t.Fatalf("popped %d, want %d", got, want)
 			}
 		}

@@ -31,6 +31,12 @@ func (s *Set) Add(t Task) {
 	s.running.Add(1)
 }
 
+// Start gives a task its goroutine at once. It is safe for concurrent use.
+func (s *Set) Start(t Task) {
+	s.running.Add(1)
+	start(t.Run)
+}
+
 // Done notes that a task is about to end its goroutine.
 func (s *Set) Done() { s.running.Add(-1) }
 

@@ -1,0 +1,153 @@
+package pool_test
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/tandem-pool/tandem/pool"
+)
+
+// These tests are of groups that are made in a visit to a stage whose jobs are very brief. Their
+// jobs skip the scheduler until the next control step.
+
+// keepBrief has the pools treat their stages as brief until stop is called.
+func keepBrief(pools ...*pool.Pool) (stop func()) {
+	done := make(chan struct{})
+	var keeper sync.WaitGroup
+	keeper.Go(func() {
+		for {
+			for _, p := range pools {
+				pool.MakeBrief(p)
+			}
+			select {
+			case <-done:
+				return
+			case <-time.After(time.Millisecond):
+			}
+		}
+	})
+	synctest.Wait()
+	return func() {
+		close(done)
+		keeper.Wait()
+	}
+}
+
+// inBriefVisit runs fn in a visit to a brief stage that has the given number of workers.
+func inBriefVisit(t *testing.T, workers int, fn func(context.Context, *pool.Pool, *pool.Stage), bounds ...pool.StageOption) {
+	bubble(t, func(t *testing.T, p *pool.Pool) {
+		s := p.Stage("brief", bounds...)
+		for range 20 { // The stage is measured and sized first, so that no step comes early.
+			wantIs(t, s.Do(t.Context(), nothing), nil)
+			time.Sleep(time.Millisecond)
+		}
+		synctest.Wait()
+		pool.MakeBrief(p)
+		wantIs(t, s.Do(t.Context(), func(ctx context.Context) error {
+			fn(ctx, p, s)
+			return nil
+		}), nil)
+		synctest.Wait()
+		wantEqual(t, "exemptions left", pool.Exemptions(p), 0)
+	}, doorOf(workers, workers))
+}
+
+func TestBriefTreeIsWalkedDepthFirstWithoutTheScheduler(t *testing.T) {
+	const depth = 10
+	inBriefVisit(t, 1, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		var nodes gauge
+		var walk func(context.Context, int) error
+		walk = func(ctx context.Context, left int) error {
+			defer nodes.enter()()
+			if left == 0 {
+				wantEqual(t, "exemptions", pool.Exemptions(p), 0)
+				return nil
+			}
+			g := p.Group(ctx)
+			for range 2 {
+				g.Go(s, func(ctx context.Context) error { return walk(ctx, left-1) })
+			}
+			return g.Wait()
+		}
+		wantIs(t, walk(ctx, depth), nil)
+		wantEqual(t, "nodes", nodes.total.Load(), 2<<depth-1)
+		wantEqual(t, "nodes at once", nodes.peak.Load(), depth+1)
+	})
+}
+
+func TestSlowJobsOfABriefStageTakeItsFreeWorkersAtOnce(t *testing.T) {
+	inBriefVisit(t, 5, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		began, g := time.Now(), p.Group(ctx)
+		for range 4 {
+			g.Go(s, sleep(time.Millisecond))
+		}
+		wantIs(t, g.Wait(), nil)
+		wantEqual(t, "time taken", time.Since(began), time.Millisecond)
+	})
+}
+
+func TestJobsOfABriefStageGetAWorkerThatIsFreedLater(t *testing.T) {
+	inBriefVisit(t, 2, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		release, met, g := occupy(t, s, 1), make(chan struct{}), p.Group(ctx)
+		g.Go(s, func(context.Context) error { <-met; return nil })
+		g.Go(s, func(context.Context) error { close(met); return nil })
+		release()
+		began := time.Now()
+		wantIs(t, g.Wait(), nil)
+		wantWithin(t, "time taken", time.Since(began), 0, 10*time.Millisecond)
+	})
+}
+
+func TestGroupsOfOneBriefVisitShareItsOneWorker(t *testing.T) {
+	inBriefVisit(t, 1, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		var jobs gauge
+		var groups []*pool.Group
+		for range 50 {
+			g := p.Group(ctx)
+			g.Go(s, jobs.sleep(time.Second))
+			groups = append(groups, g)
+		}
+		for _, g := range groups {
+			wantIs(t, g.Wait(), nil)
+		}
+		wantWithin(t, "jobs at once", jobs.peak.Load(), 1, 2)
+	})
+}
+
+func TestBriefStageKeepsItsMax(t *testing.T) {
+	inBriefVisit(t, 1, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		var jobs gauge
+		g := p.Group(ctx)
+		for range 5 {
+			g.Go(s, jobs.sleep(time.Microsecond))
+		}
+		wantIs(t, g.Wait(), nil)
+		wantEqual(t, "jobs", jobs.total.Load(), 5)
+		wantEqual(t, "jobs at once", jobs.peak.Load(), 1)
+	}, pool.Max(2))
+	inBriefVisit(t, 1, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		g := p.Group(ctx)
+		g.Go(s, mustNotRun(t))
+		wantDeadlock(t, g.Wait(), "brief")
+	}, pool.Max(1))
+}
+
+func TestFailureCancelsTheWaitingJobsOfABriefStage(t *testing.T) {
+	inBriefVisit(t, 1, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		var ran atomic.Int32
+		g := p.Group(ctx)
+		for range 5 {
+			g.Go(s, func(context.Context) error {
+				ran.Add(1)
+				time.Sleep(time.Microsecond)
+				return errBoom
+			})
+		}
+		wantIs(t, g.Wait(), errBoom)
+		wantEqual(t, "jobs that ran", ran.Load(), 1)
+	})
+}
