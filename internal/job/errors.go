@@ -17,10 +17,18 @@ var (
 	ErrSkip       = errors.New("pool: skipped")
 )
 
-func isSkip(err error) bool { return err != nil && errors.Is(err, ErrSkip) }
+func isSkip(err error) bool { return err != nil && wrapsSkip(err) }
 
 // isFailure reports whether a function's error counts as a failure, which nil and ErrSkip do not.
-func isFailure(err error) bool { return err != nil && !errors.Is(err, ErrSkip) }
+func isFailure(err error) bool { return err != nil && !wrapsSkip(err) }
+
+// wrapsSkip is errors.Is, but quicker for what a filter returns.
+func wrapsSkip(err error) bool {
+	if failure, ok := err.(*stageFailure); ok { //nolint:errorlint // Any other goes to errors.Is.
+		err = failure.err
+	}
+	return err == ErrSkip || errors.Is(err, ErrSkip) //nolint:errorlint // Likewise.
+}
 
 var errNilFunc = errors.New("pool: the function is nil")
 

@@ -106,6 +106,12 @@ func (f *family) dropQueued() {
 	}
 }
 
+func (f *family) pending() int64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.pendingLocked()
+}
+
 func (f *family) pendingLocked() int64 { return f.added - f.ended.Load() }
 
 func (f *family) noteEnded() {

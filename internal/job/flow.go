@@ -144,9 +144,12 @@ type progress[I, O any] struct {
 	in   I
 }
 
+// stopsFirst reports whether the flow's tasks wait for something else before their first worker.
+func (f *Flow[I, O]) stopsFirst() bool { return f.entry.callers != nil || f.claims != nil }
+
 // prepare starts a new task's progress, and finds its first stop.
 func (f *Flow[I, O]) prepare(t *task, p *progress[I, O], in I) error {
-	p.run = f.run
+	*p = progress[I, O]{run: f.run}
 	if f.entry.callers == nil {
 		p.in = in
 	} else {

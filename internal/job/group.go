@@ -59,24 +59,11 @@ func (g *Group) Go(at Target, fn Action, full WhenFull) bool {
 	return err == nil
 }
 
-func (g *Group) taskOf(sub submission, s *Stage) *task { return g.initTask(new(groupTask), &sub, s) }
-
-func (g *Group) initTask(t *groupTask, sub *submission, s *Stage) *task {
+func (g *Group) taskOf(sub submission, s *Stage, from *stock) *task {
+	t := newTask[groupTask](from, &g.family)
 	t.owner, t.fn, t.destination = g, sub.fn, sub.destination
 	g.adopt(sub.ctx, &t.task, &s.entry, t)
 	return &t.task
-}
-
-func (g *Group) inBulk() origin { return &groupSlab{owner: g} }
-
-// A groupSlab makes a group's tasks several at a time.
-type groupSlab struct {
-	owner *Group
-	tasks slab[groupTask]
-}
-
-func (b *groupSlab) taskOf(sub submission, s *Stage) *task {
-	return b.owner.initTask(b.tasks.new(), &sub, s)
 }
 
 func (g *Group) check(s *Stage, fn Action) error {

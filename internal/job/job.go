@@ -1,7 +1,6 @@
 package job
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"runtime"
@@ -59,8 +58,9 @@ func (j *job) shard() gate.ShardID { return gate.ShardID(j.flags.Load() >> shard
 
 // identity says where the job queues, in a context with the given labels.
 func (j *job) identity(labels *label.Set) schedule.Identity {
-	class := cmp.Or(j.labels.Class, j.labels.Route, j.entry.class)
-	return schedule.Identity{Class: class, Tenant: labels.Tenant, Priority: labels.Priority}
+	id := kind{j.entry, j.labels}.identity()
+	id.Tenant, id.Priority = labels.Tenant, labels.Priority
+	return id
 }
 
 // begin is called just before an admitted job's work.

@@ -74,9 +74,8 @@ type follower struct {
 	task   *task
 	cursor worker.Cursor[submission]
 	shard  gate.ShardID
-	origin bulkOrigin // of its latest job that had one
-	bulk   origin     // makes that origin's tasks
-	resume func()     // its own carry, once it is on the heap
+	stock  *stock // nil until it has followed a task
+	resume func() // its own carry, once it is on the heap
 }
 
 func (f *follower) carry() {
@@ -113,32 +112,21 @@ func (f *follower) handOn() {
 // admitNext takes the next job of the queue as the follower's task, if it can be admitted at once.
 // It reports whether the queue had a job.
 func (f *follower) admitNext(at *worker.Cursor[submission]) (found bool) {
-	s, shard := f.stage, f.shard
+	s, scheduler, shard := f.stage, f.stage.pool.scheduler, f.shard
 	admit := func() bool {
 		found = true
-		return s.pool.scheduler.TryAdmit(s.State.Stage, shard)
+		isLimited := scheduler.HasLimits() && scheduler.LimitsTasks(s.queue.Kind().identity())
+		return !isLimited && scheduler.TryAdmitUncounted(s.State.Stage, shard)
 	}
 	var sub submission
 	if !s.queue.Pop(at, &sub, admit) {
 		f.task = nil
 		return found
 	}
-	f.task = f.taskOf(&sub)
+	if f.task != nil && f.stock == nil {
+		f.stock = new(stock)
+	}
+	f.task = sub.origin.taskOf(sub, s, f.stock)
 	f.task.noteAdmitted(shard)
 	return true
-}
-
-// taskOf makes the tasks of consecutive jobs from one origin in bulk, if the origin can.
-func (f *follower) taskOf(sub *submission) *task {
-	from, can := sub.origin.(bulkOrigin)
-	switch {
-	case !can:
-		return sub.taskAt(f.stage)
-	case from != f.origin:
-		f.origin, f.bulk = from, nil
-		return sub.taskAt(f.stage)
-	case f.bulk == nil:
-		f.bulk = from.inBulk()
-	}
-	return f.bulk.taskOf(*sub, f.stage)
 }

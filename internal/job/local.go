@@ -79,7 +79,7 @@ func (q *localQueue) add(t *task, shard gate.ShardID) (accepted, admitted bool) 
 	case q.running == 0:
 		accepted = q.open(shard)
 		return accepted, accepted
-	case len(q.waiting) == 0 && p.scheduler.TryAdmit(q.stage.State.Stage, shard):
+	case len(q.waiting) == 0 && p.scheduler.TryAdmitUncounted(q.stage.State.Stage, shard):
 		q.running++
 		return true, true
 	}
@@ -118,7 +118,7 @@ func (q *localQueue) open(shard gate.ShardID) bool {
 // admit takes a place and a worker, beyond the limits if need be. It fails only at the stage's Max.
 func (q *localQueue) admit(shard gate.ShardID) bool {
 	s, scheduler := q.stage.State, q.stage.pool.scheduler
-	return scheduler.TryAdmit(s.Stage, shard) || scheduler.Force(s.Stage, s.Most())
+	return scheduler.TryAdmitUncounted(s.Stage, shard) || scheduler.Force(s.Stage, s.Most())
 }
 
 func (t *task) startLocally(shard gate.ShardID) {

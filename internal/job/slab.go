@@ -19,3 +19,27 @@ func (s *slab[T]) new() *T {
 	s.used++
 	return &s.values[s.used-1]
 }
+
+// A stock is the slab of a goroutine that takes one queued task after another. A slab has tasks of
+// one family only, so that a task that is kept alive keeps no other context.
+type stock struct {
+	family *family
+	slab   any
+}
+
+// newTask allocates a task of the family f. The stock may be nil.
+func newTask[T any](from *stock, f *family) *T {
+	if from == nil {
+		return new(T)
+	}
+	if from.family != f { // It may be the family's only task.
+		*from = stock{family: f}
+		return new(T)
+	}
+	tasks, ok := from.slab.(*slab[T])
+	if !ok {
+		tasks = new(slab[T])
+		from.slab = tasks
+	}
+	return tasks.new()
+}

@@ -50,6 +50,8 @@ func (s *stream[I, O]) add(in I, sourceErr error) bool {
 	if sourceErr != nil || s.open == nil || !s.open.share(in) {
 		it = s.newItemLocked()
 	}
+	// The task is counted under the stream's lock, so that a stream that is ending waits for it.
+	roomForNext := it == nil || sourceErr != nil || s.countTaskLocked()
 	s.drawn++
 	full := s.fullLocked()
 	s.mu.Unlock()
@@ -61,45 +63,61 @@ func (s *stream[I, O]) add(in I, sourceErr error) bool {
 	case it != nil && !s.start(it, in):
 		return false
 	}
-	return !full || s.awaitWindow()
+	return (roomForNext || s.awaitIntake()) && (!full || s.awaitWindow())
 }
 
 func (s *stream[I, O]) newItemLocked() *item[I, O] {
-	it := &item[I, O]{stream: s, index: s.drawn}
-	s.running++
-	if !s.Unordered {
+	it := s.items.new()
+	it.stream, it.index = s, s.drawn
+	if s.Unordered {
+		s.running++
+	} else {
 		s.appendLocked(it)
 	}
 	return it
 }
 
-// start submits an item, and waits until another could soon start. It reports whether to go on.
+// countTaskLocked adds a task to the stream's family, and reports whether there is room for another.
+func (s *stream[I, O]) countTaskLocked() bool {
+	tasks := s.tasks
+	tasks.mu.Lock()
+	defer tasks.mu.Unlock()
+	tasks.addLocked(s.flow.entry.first)
+	s.depth = int(min(tasks.intake.depth, greatestDepth))
+	return s.Window > 0 || tasks.hasRoomLocked(tasks.added+1)
+}
+
+// start submits an item, and reports whether to go on.
 func (s *stream[I, O]) start(it *item[I, O], in I) bool {
-	e, t, tasks := s.flow.entry, &it.task, s.tasks
-	tasks.mu.Lock()
-	tasks.addLocked(e.first)
-	roomForNext := s.Window > 0 || tasks.hasRoomLocked(tasks.added+1)
-	tasks.mu.Unlock()
-	tasks.adopt(s.ctx, t, e, it)
-	if err := s.flow.prepare(t, &it.progress, in); err != nil {
-		t.finish(err)
+	e := s.flow.entry
+	it.in = in
+	sub := submission{ctx: s.ctx, origin: it}
+	if s.flow.stopsFirst() {
+		t := it.newTask(nil)
+		if err := s.flow.prepare(&t.task, &t.progress, in); err != nil {
+			t.task.finish(err)
+			return true
+		}
+		s.open = s.flow.sharerOf(&t.task)
+		it.sharer, sub = s.open, t.submission()
+	}
+	err := s.tasks.submit(s.ctx, e, &sub)
+	if err == nil {
 		return true
 	}
-	s.open = s.flow.sharerOf(t)
-	it.sharer = s.open
-	if err := tasks.submit(s.ctx, e, new(t.submission())); err != nil {
-		// The error of an input that the pool would not take is the last one.
-		s.mu.Lock()
-		it.rejected, s.cutShort = true, publish(e.first.fail(err), it.index)
-		s.mu.Unlock()
-		t.finish(err)
-		return false
-	}
-	if roomForNext {
-		return true
-	}
+	// The error of an input that the pool would not take is the last one.
+	s.mu.Lock()
+	it.rejected, s.cutShort = true, publish(e.first.fail(err), it.index)
+	s.mu.Unlock()
+	sub.taskAt(e.first).finish(err)
+	return false
+}
+
+// awaitIntake reports whether to draw another input, once it could soon start.
+func (s *stream[I, O]) awaitIntake() bool {
+	tasks := s.tasks
 	tasks.mu.Lock()
-	tasks.awaitRoomLocked(tasks.added+1, e.first, s.ctx.Done())
+	tasks.awaitRoomLocked(tasks.added+1, s.flow.entry.first, s.ctx.Done())
 	tasks.mu.Unlock()
 	if s.ctx.Err() != nil {
 		s.noteInterrupted()
@@ -138,7 +156,7 @@ func (s *stream[I, O]) awaitWindow() bool {
 // It also makes up for a signal from an absent item, which is sent without the lock.
 func (s *stream[I, O]) pollWindowLocked() {
 	const period = 100 * time.Millisecond
-	if s.Window == 0 && s.poll == nil && s.running > 0 {
+	if s.Window == 0 && s.poll == nil && s.tasks.pending() > 0 {
 		s.poll = time.AfterFunc(period, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
@@ -158,11 +176,17 @@ func (s *stream[I, O]) fullLocked() bool {
 		// The loop is waiting, perhaps for an item that the others are meant to pass.
 		return inUse >= greatestWindow
 	}
-	return inUse >= leastWindow+absent && inUse >= defaultWindow(s.flow.entry)+absent
+	return inUse >= leastWindow+absent && inUse >= s.defaultWindowLocked()+absent
 }
 
-func defaultWindow(e *entry) int {
+func (s *stream[I, O]) defaultWindowLocked() int {
+	e := s.flow.entry
 	window := min(max(windowFactor*e.pool.Control.Breadth(), leastWindow), greatestWindow)
+	if e.first.State.IsBrief() {
+		// The intake is as deep as it takes to keep the cores busy while the source is being woken.
+		// The same goes for the results and the loop.
+		window = max(window, 2*s.depth)
+	}
 	for i, width := range e.widths {
 		if width > 1 {
 			// Twice what the stage's visits hold, so that each has a full one to follow it.

@@ -51,7 +51,11 @@ type stream[I, O any] struct {
 	tasks  *family
 	fed    chan struct{} // closed when the source has returned
 	raise  func()        // repeats the source's panic or Goexit; set before fed is closed
-	open   sharer[I, O]  // of the latest item, if the next input may join it; for the source alone
+
+	// These are for the source alone.
+	_     [cacheLine / 2]byte
+	open  sharer[I, O] // of the latest item, if the next input may join it
+	items slab[item[I, O]]
 
 	mu      sync.Mutex
 	changed sync.Cond // for the loop: there may be something to yield
@@ -60,56 +64,17 @@ type stream[I, O any] struct {
 	first, last *item[I, O]
 	drawn       int
 	yielded     int
-	running     int
+	depth       int // of the tasks' intake
+	running     int // if unordered, the items that are not done
 	poll        *time.Timer
 	exhausted   bool  // no more items will be added
 	cutShort    error // why, if the source may have had more
 }
 
-// An item is a job of a stream.
-type item[I, O any] struct {
-	task
-	progress progress[I, O]
-	stream   *stream[I, O]
-	index    int
-	value    O
-	sharer   sharer[I, O] // if later inputs may have joined it
-
-	// Guarded by stream.mu.
-	after          *item[I, O]
-	err            error
-	done, rejected bool
-}
-
-func (it *item[I, O]) resume() (stop, error) { return it.progress.advance(&it.scope, &it.value) }
-
-func (it *item[I, O]) finish(err error) {
-	s := it.stream
-	it.progress, it.stream = progress[I, O]{}, nil
-	s.mu.Lock()
-	it.err, it.done = err, true
-	s.running--
-	if s.Unordered {
-		s.appendLocked(it)
-	}
-	wake := s.first == it || s.running == 0
-	s.mu.Unlock()
-	if wake {
-		s.changed.Signal()
-	}
-}
-
-// inputs returns how many inputs an item that is done stands for.
-func (it *item[I, O]) inputs() int {
-	if it.sharer == nil {
-		return 1
-	}
-	return 1 + it.sharer.shared()
-}
-
 func (s *stream[I, O]) appendLocked(it *item[I, O]) {
 	if s.first == nil {
 		s.first = it
+		it.state.Or(isAwaited)
 	} else {
 		s.last.after = it
 	}
@@ -150,7 +115,7 @@ func (s *stream[I, O]) takeReady(yielded int) (first *item[I, O], items, inputs 
 	defer s.mu.Unlock()
 	s.yielded += yielded
 	s.room.Signal()
-	for !s.isReadyLocked() && !s.isOverLocked() {
+	for !s.askForFirstLocked() && !s.isOverLocked() {
 		s.changed.Wait()
 	}
 	for first = s.first; s.isReadyLocked() && inputs < most; s.first = s.first.after {
@@ -160,26 +125,15 @@ func (s *stream[I, O]) takeReady(yielded int) (first *item[I, O], items, inputs 
 	return first, items, inputs
 }
 
-func (s *stream[I, O]) isReadyLocked() bool { return s.first != nil && s.first.done }
-func (s *stream[I, O]) isOverLocked() bool  { return s.first == nil && s.running == 0 && s.exhausted }
-
-// yield reports whether the loop goes on after the item's results.
-func (it *item[I, O]) yield(yield func(O, error) bool) bool {
-	var zero O
-	value, sharer, inputs := it.value, it.sharer, it.inputs()
-	// A context that outlives the item must not keep its result or the later items alive.
-	it.value, it.after, it.sharer = zero, nil, nil
-	for i := 0; i < inputs && !it.rejected; i++ {
-		err := it.err
-		if i > 0 {
-			value, err = sharer.resultOf(i-1, it.err)
-		}
-		if !isSkip(err) && !yield(value, publish(err, it.index+i)) {
-			return false
-		}
-	}
-	return true
+// askForFirstLocked reports whether the first item is done. If it is not, it will wake the loop.
+func (s *stream[I, O]) askForFirstLocked() bool {
+	return s.first != nil && s.first.state.Or(isAwaited)&isDone != 0
 }
+
+func (s *stream[I, O]) isReadyLocked() bool {
+	return s.first != nil && s.first.state.Load()&isDone != 0
+}
+func (s *stream[I, O]) isOverLocked() bool { return s.first == nil && s.running == 0 && s.exhausted }
 
 // interrupt stops the source and ends the queued items.
 func (s *stream[I, O]) interrupt() {
@@ -204,10 +158,10 @@ func (s *stream[I, O]) noteInterrupted() {
 func (s *stream[I, O]) end(unwatch func() bool) {
 	unwatch()
 	s.interrupt()
+	s.tasks.mu.Lock()
+	s.tasks.awaitIdleLocked(nil)
+	s.tasks.mu.Unlock()
 	s.mu.Lock()
-	for s.running > 0 {
-		s.changed.Wait()
-	}
 	if s.poll != nil {
 		s.poll.Stop()
 	}

@@ -1,6 +1,7 @@
 package job
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
@@ -26,13 +27,8 @@ type submission struct {
 
 // An origin makes the tasks of its submissions.
 type origin interface {
-	taskOf(sub submission, first *Stage) *task
-}
-
-// A bulkOrigin can make tasks more cheaply for a goroutine that takes many of them.
-type bulkOrigin interface {
-	// inBulk returns an origin of the same tasks that is not safe for concurrent use.
-	inBulk() origin
+	// taskOf returns a task that starts at first. The stock may be nil.
+	taskOf(sub submission, first *Stage, from *stock) *task
 }
 
 // A kind is what the jobs that share a queue have in common, so that the
@@ -42,13 +38,19 @@ type kind struct {
 	labels *label.Set
 }
 
+// identity says where jobs of the kind queue.
+func (k kind) identity() schedule.Identity {
+	class := cmp.Or(k.labels.Class, k.labels.Route, k.entry.class)
+	return schedule.Identity{Class: class, Tenant: k.labels.Tenant, Priority: k.labels.Priority}
+}
+
 // taskAt returns the submission's task, which starts at s. A second call may make a second one.
-func (sub *submission) taskAt(s *Stage) *task { return sub.origin.taskOf(*sub, s) }
+func (sub *submission) taskAt(s *Stage) *task { return sub.origin.taskOf(*sub, s, nil) }
 
 // submission returns the submission of a task that has been made already.
 func (t *task) submission() submission { return submission{ctx: &t.scope, origin: t} }
 
-func (t *task) taskOf(submission, *Stage) *task { return t }
+func (t *task) taskOf(submission, *Stage, *stock) *task { return t }
 
 // longestRun is how many jobs a submitter may add to a queue without taking the pool's lock.
 const longestRun = 1024

@@ -80,7 +80,7 @@ func (s *Scheduler) Kind(name, class string) *Kind {
 
 // TryAdmitCall is [Scheduler.TryAdmit] for a job of a watched kind, under the lock.
 func (s *Scheduler) TryAdmitCall(c *KindCall, shard gate.ShardID) bool {
-	if c.Kind.waiting > 0 || !s.hasRoom(c.Kind, c.Backlog) || !s.Door.TryTake(shard) {
+	if c.Kind.waiting > 0 || !s.hasRoom(c.Kind, c.Backlog) || !s.TryAdmit(nil, shard) {
 		return false
 	}
 	s.beginCall(c)

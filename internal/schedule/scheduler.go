@@ -19,6 +19,7 @@ type Clock interface {
 // A Scheduler admits the jobs of one pool and gives them workers. Whoever
 // changes it calls [Scheduler.Dispatch] before letting go of its lock.
 type Scheduler struct {
+	limitedGroups
 	Door   Resource
 	Stages []*Stage
 	ledger
@@ -33,9 +34,8 @@ type Scheduler struct {
 	clock      Clock
 	lowest     lowestRank
 	queueLimit int
-	callers    int  // at the door, that name no first stage
-	shedAtDoor int  // since the last Tick, of the jobs that named no first stage
-	limited    bool // some group has a Limit
+	callers    int // at the door, that name no first stage
+	shedAtDoor int // since the last Tick, of the jobs that named no first stage
 	closed     bool
 	lastPurge  time.Duration
 	lines      []*Line // that have had waiters since the last Tick
@@ -57,8 +57,13 @@ func (s *Scheduler) AddStage() *Stage {
 }
 
 // TryAdmit takes a place at the door, and a worker of first if that is not nil,
-// if nobody waits for either. It needs no lock. If it fails, call Enqueue.
+// if nobody waits for either and no group has a Limit. It needs no lock. If it fails, call Enqueue.
 func (s *Scheduler) TryAdmit(first *Stage, shard gate.ShardID) bool {
+	return !s.HasLimits() && s.TryAdmitUncounted(first, shard)
+}
+
+// TryAdmitUncounted is TryAdmit for a job to which no group's Limit applies.
+func (s *Scheduler) TryAdmitUncounted(first *Stage, shard gate.ShardID) bool {
 	if !s.Door.TryTake(shard) {
 		return false
 	}
@@ -81,7 +86,7 @@ func (s *Scheduler) Leave(g *Group, shard gate.ShardID) bool {
 	if g != nil {
 		g.inFlight.Add(-1)
 	}
-	return s.Door.Release(shard)
+	return s.Door.Release(shard) || g != nil && s.HasLimits()
 }
 
 // Enqueue puts a job at the door and returns Waiting, or else refuses it. patience is the longest
@@ -277,9 +282,18 @@ func (s *Scheduler) Dispatch() {
 		s.grant(&s.Door, q, waiting, now)
 		if stage != nil {
 			s.Refill(stage)
+			s.uncontendIfClear(stage)
 		}
 	}
-	s.Door.gate.SetContendedLocked(s.closed || s.limited)
+	s.Door.gate.SetContendedLocked(s.closed)
+}
+
+// uncontendIfClear lets jobs take the stage's workers without the lock, if none waits for one.
+// Otherwise the next job of a backlog would find the gate contended, and so contend it for the next.
+func (s *Scheduler) uncontendIfClear(stage *Stage) {
+	if stage.tasks+stage.callers+stage.waiters.len == 0 && !s.closed && !s.paced(&stage.Dependency) {
+		stage.gate.SetContendedLocked(false)
+	}
 }
 
 // DispatchAll hands on whatever a pace was holding back.

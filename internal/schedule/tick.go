@@ -1,7 +1,6 @@
 package schedule
 
 import (
-	"slices"
 	"time"
 )
 
@@ -10,10 +9,8 @@ import (
 // queued.
 func (s *Scheduler) Tick(now time.Duration) {
 	elapsed := max(0, now-s.time)
-	s.time, s.limited = now, false
-	for _, c := range s.Classes {
-		s.limited = s.limited || slices.ContainsFunc(c.Groups[:], func(g *Group) bool { return g != nil && g.Limit > 0 })
-	}
+	s.time = now
+	s.limitedGroups.update(s.Classes)
 	s.dropEmptyLines()
 	for a := range s.arbiters {
 		inUse, leftBelow := 0, [Ranks]float64{}

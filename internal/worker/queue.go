@@ -19,12 +19,13 @@ const cacheLine = 128
 type Queue[Kind comparable, Job any] struct {
 	set   *Set
 	owner Owner
-	lead  func()      // the owner's Run
+	lead  func()               // the owner's Run
+	kind  atomic.Pointer[Kind] // written under mu
+	_     [cacheLine]byte
 	head  Cursor[Job] // the leader's
 	_     [cacheLine]byte
 
-	mu   sync.Mutex // taken before a chunk's
-	kind Kind
+	mu   sync.Mutex  // taken before a chunk's
 	room int         // pushes that need not ask the owner
 	led  atomic.Bool // also read without the lock
 	// The jobs are in open, full and filling, oldest first.
@@ -67,7 +68,13 @@ type Cursor[Job any] struct {
 func (c *Cursor[Job]) IsAtEnd() bool { return !c.more }
 
 // Init makes the queue start its owner, as part of set, whenever it needs a leader.
-func (q *Queue[K, J]) Init(set *Set, owner Owner) { q.set, q.owner, q.lead = set, owner, owner.Run }
+func (q *Queue[K, J]) Init(set *Set, owner Owner) {
+	q.set, q.owner, q.lead = set, owner, owner.Run
+	q.kind.Store(new(K))
+}
+
+// Kind returns the kind of the jobs, if there are any.
+func (q *Queue[K, J]) Kind() K { return *q.kind.Load() }
 
 // Head returns the cursor that the leader is to use.
 func (q *Queue[K, J]) Head() *Cursor[J] { return &q.head }
@@ -75,7 +82,7 @@ func (q *Queue[K, J]) Head() *Cursor[J] { return &q.head }
 // TryPush adds a job if it is of the queue's kind and there is room.
 func (q *Queue[K, J]) TryPush(kind K, job *J) bool {
 	q.mu.Lock()
-	if q.room == 0 || q.kind != kind {
+	if q.room == 0 || q.Kind() != kind {
 		q.mu.Unlock()
 		return false
 	}
@@ -88,11 +95,14 @@ func (q *Queue[K, J]) TryPush(kind K, job *J) bool {
 // may then add.
 func (q *Queue[K, J]) Push(kind K, job J, room int) bool {
 	q.mu.Lock()
-	if q.led.Load() && q.kind != kind {
-		q.mu.Unlock()
-		return false
+	if q.Kind() != kind {
+		if q.led.Load() {
+			q.mu.Unlock()
+			return false
+		}
+		q.kind.Store(new(kind))
 	}
-	q.kind, q.room = kind, max(0, room)
+	q.room = max(0, room)
 	q.pushAndUnlock(&job)
 	return true
 }
