@@ -2,6 +2,7 @@ package pool_test
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -150,4 +151,37 @@ func TestFailureCancelsTheWaitingJobsOfABriefStage(t *testing.T) {
 		wantIs(t, g.Wait(), errBoom)
 		wantEqual(t, "jobs that ran", ran.Load(), 1)
 	})
+}
+
+// This needs the real clock, on which the stage becomes brief by itself, and its counts are spread over the cores.
+func TestManyBriefJobsEachRunOnce(t *testing.T) {
+	const rounds, jobs = 3, 40_000
+	p := pool.New("many")
+	defer p.Close()
+	s, g := p.Stage("brief"), p.Group(t.Context())
+	for range rounds {
+		runs := make([]int, jobs)
+		for i := 0; i < jobs; i += 2 {
+			g.Go(s, func(ctx context.Context) error {
+				runs[i]++
+				inner := p.Group(ctx)
+				inner.Go(s, func(context.Context) error { runs[i+1]++; return nil })
+				return inner.Wait()
+			})
+		}
+		together(2, func(int) { wantIs(t, g.Wait(), nil) })
+		wantEqual(t, "the fewest runs", slices.Min(runs), 1)
+		wantEqual(t, "the most runs", slices.Max(runs), 1)
+	}
+	next := 0
+	for value, err := range pool.Start(s, echo[int]).Map(t.Context(), count(rounds*jobs)) {
+		if err != nil || value != next {
+			t.Fatalf("result %d is %d, %v", next, value, err)
+		}
+		next++
+	}
+	wantEqual(t, "results", next, rounds*jobs)
+	p.Close()
+	wantEqual(t, "jobs that succeeded", p.Snapshot().Succeeded, 2*rounds*jobs)
+	wantEqual(t, "exemptions left", pool.Exemptions(p), 0)
 }

@@ -24,7 +24,7 @@ func (sc *scope) stepAsideLocked(mayBePassed bool) absence {
 		// nothing would hold back its feeder.
 		a.heldFeeder = sc.job.family != nil && !sc.nested()
 		if a.heldFeeder {
-			sc.job.family.left.Add(-1)
+			sc.job.family.left.add(0, -1)
 		}
 		return a
 	}
@@ -67,7 +67,7 @@ func (a *absence) endLocked() {
 	case a.passed:
 		f.absent.Add(-1)
 	case a.heldFeeder:
-		f.noteLeft(1)
+		f.noteLeft(0)
 	}
 	*a = absence{}
 }
@@ -100,6 +100,6 @@ func (t *task) endPassingLocked() {
 	if t.passed {
 		t.passed, t.left = false, false
 		t.family.absent.Add(-1)
-		t.family.left.Add(-1)
+		t.family.left.add(0, -1)
 	}
 }

@@ -153,10 +153,10 @@ func (t *task) postponeLocked() bool {
 
 // leaveBudget is called as a task of a family ends. If it was the last one running, the next goes on.
 func (t *task) leaveBudget() {
-	f := &t.family.budget
 	if t.clearance != cleared {
 		return
 	}
+	f := &t.family.budget
 	running := f.running.Add(-1)
 	if running > 0 || f.waiting.Load() == 0 {
 		return

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tandem-pool/tandem/internal/gate"
 	"github.com/tandem-pool/tandem/internal/label"
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
@@ -39,7 +40,8 @@ type family struct {
 	// left counts the tasks that have left the intake, and ended those that have ended. They are
 	// atomic so that tasks do not contend with the feeder for mu.
 	_              [cacheLine / 4]byte
-	left, ended    atomic.Int64
+	left, ended    tally
+	isDeep         atomic.Bool  // so many tasks wait that a feeder may be woken a little late
 	wakeAt, idleAt atomic.Int64 // the values of left and ended that someone waits for, or 0
 }
 
@@ -112,10 +114,11 @@ func (f *family) pending() int64 {
 	return f.pendingLocked()
 }
 
-func (f *family) pendingLocked() int64 { return f.added - f.ended.Load() }
+func (f *family) pendingLocked() int64 { return f.added - f.ended.total() }
 
-func (f *family) noteEnded() {
-	if f.ended.Add(1) != f.idleAt.Load() {
+func (f *family) noteEnded(shard gate.ShardID) {
+	f.ended.add(shard, 1)
+	if at := f.idleAt.Load(); at == 0 || f.ended.total() < at {
 		return
 	}
 	f.mu.Lock()
@@ -149,6 +152,7 @@ func (f *family) awaitIdleLocked(done <-chan struct{}) {
 		}
 		f.mu.Lock()
 	}
+	f.idleAt.Store(0)
 	if f.idle != nil { // Another goroutine may be waiting for the count that this one replaced.
 		close(f.idle)
 		f.idle = nil

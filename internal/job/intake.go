@@ -2,6 +2,8 @@ package job
 
 import (
 	"time"
+
+	"github.com/tandem-pool/tandem/internal/gate"
 )
 
 const (
@@ -17,6 +19,11 @@ const (
 	// would cost more than a brief job does. A fixed depth uses 1/fixedRefillPart, and so stays
 	// nearly full.
 	refillPart, fixedRefillPart = 2, 64
+
+	// In a deep intake each core counts its own tasks, and adds up the counts only once in checkEvery
+	// tasks. The intake is deep if that delays the feeder by at most half of what is still queued.
+	checkEvery = 32
+	deepSlack  = 2 * checkEvery * tallyShards
 
 	// feederPatience is how long no task must start or end before feeders are let past the depth,
 	// since the running jobs may be waiting for them. It is longer than nearly any remote call.
@@ -50,28 +57,34 @@ type feeder struct {
 	link   link[*feeder]
 }
 
-// leaveIntake is called once a task has started or ended.
-func (t *task) leaveIntake() {
-	if t.family != nil && !t.left {
-		t.left = true
-		t.family.noteLeft(1)
+// leaveIntake is called once a task has started or ended. It reports whether it woke a feeder.
+func (t *task) leaveIntake() (woke bool) {
+	if t.family == nil || t.left {
+		return false
 	}
+	t.left = true
+	return t.family.noteLeft(t.shard())
 }
 
-func (f *family) noteLeft(tasks int64) {
-	left := f.left.Add(tasks)
-	if at := f.wakeAt.Load(); at != 0 && left >= at {
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		f.wakeFeedersLocked()
+func (f *family) noteLeft(shard gate.ShardID) (woke bool) {
+	part, isShard := f.left.add(shard, 1)
+	if isShard && part%checkEvery != 0 && f.isDeep.Load() {
+		return false
 	}
+	if at := f.wakeAt.Load(); at == 0 || f.left.total() < at {
+		return false
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.wakeFeedersLocked()
+	return true
 }
 
 // hasRoomLocked reports whether the family's task with the given number may be queued.
 func (f *family) hasRoomLocked(number int64) bool {
 	in := &f.intake
 	if number > in.roomUntil {
-		in.roomUntil = f.left.Load() + in.depth
+		in.roomUntil = f.left.total() + in.depth
 	}
 	return number <= in.roomUntil
 }
@@ -93,7 +106,7 @@ func (in *intake) slack() int64 {
 
 // adaptLocked is called when the intake is full, and sets the depth by the tasks' speed.
 func (f *family) adaptLocked() {
-	in, now, ended := &f.intake, f.pool.Now(), f.ended.Load()
+	in, now, ended := &f.intake, f.pool.Now(), f.ended.total()
 	elapsed := now - in.since
 	switch {
 	case in.added == 0:
@@ -112,6 +125,12 @@ func (f *family) adaptLocked() {
 // wakeFeedersLocked wakes those that have room, oldest first, and asks to be called again for the next.
 func (f *family) wakeFeedersLocked() {
 	in := &f.intake
+	isDeep := in.slack() >= deepSlack
+	if isDeep {
+		f.left.spread()
+		f.ended.spread()
+	}
+	f.isDeep.Store(isDeep)
 	for in.blocked.len > 0 {
 		first := in.blocked.first.item
 		// A task adds to left and then reads wakeAt. With the opposite order here, either the task
@@ -161,11 +180,11 @@ func (f *family) awaitRoomLocked(number int64, s *Stage, done <-chan struct{}) {
 }
 
 // progressLocked returns a number that changes when a task starts or ends, or the depth changes.
-func (f *family) progressLocked() int64 { return f.left.Load() + f.ended.Load() + f.intake.depth }
+func (f *family) progressLocked() int64 { return f.left.total() + f.ended.total() + f.intake.depth }
 
 // isCrowdedLocked reports whether each running job could be waiting for a goroutine that is blocked here.
 func (f *family) isCrowdedLocked() bool {
-	return int64(f.intake.blocked.len) >= f.left.Load()-f.ended.Load()
+	return int64(f.intake.blocked.len) >= f.left.total()-f.ended.total()
 }
 
 func (f *family) patienceLocked() time.Duration {

@@ -25,8 +25,18 @@ type timing struct {
 }
 
 // sampleJob returns the timing of a job that arrives now, if it is to be measured.
-func (p *Pool) sampleJob() *timing {
-	weight := p.Control.Meter.SampleJob()
+func (p *Pool) sampleJob() *timing { return p.newTiming(p.Control.Meter.SampleJob()) }
+
+// sampleTask is sampleJob for a task that will start at the stage.
+func (s *Stage) sampleTask() *timing {
+	if s.queue.IsLed() {
+		return s.pool.newTiming(s.pool.Control.Meter.SampleQueuedJob())
+	}
+	return s.pool.sampleJob()
+}
+
+// newTiming returns the timing of a job that stands for weight jobs, or nil if that is 0.
+func (p *Pool) newTiming(weight uint32) *timing {
 	if weight == 0 {
 		return nil
 	}

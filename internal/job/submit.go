@@ -69,7 +69,7 @@ const (
 // submit accepts the job, or returns why not.
 func (sub *submission) submit(ctx context.Context, k kind, full WhenFull) error {
 	p, s := k.entry.pool, k.entry.first
-	if timing := p.sampleJob(); timing != nil {
+	if timing := s.sampleTask(); timing != nil {
 		t := sub.taskAt(s)
 		t.timing, *sub = timing, t.submission()
 	}

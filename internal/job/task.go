@@ -3,6 +3,7 @@ package job
 import (
 	"cmp"
 	"context"
+	"runtime"
 	"runtime/pprof"
 
 	"github.com/tandem-pool/tandem/internal/gate"
@@ -149,7 +150,9 @@ func (t *task) beginRun() bool {
 	p, sc := t.entry.pool, &t.scope
 	pprof.SetGoroutineLabels(t.profile())
 	if t.flags.Or(started)&started == 0 {
-		t.leaveIntake()
+		if t.leaveIntake() && t.entry.first.State.IsBrief() {
+			runtime.Gosched() // Go runs the newest goroutine first, so the feeder would wait until the queue was empty.
+		}
 		t.begin()
 	} else if t.timing != nil {
 		sc.noteQueued(p.Clock.Now() - t.timing.parked)
@@ -220,7 +223,7 @@ func (t *task) finish(err error) {
 	t.leaveIntake()
 	t.leaveBudget()
 	t.runner.finish(err)
-	f.noteEnded()
+	f.noteEnded(t.shard())
 }
 
 // carryOn takes a task to its next stop or its end, after a visit that it shared with others.

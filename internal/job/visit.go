@@ -104,7 +104,12 @@ func (r *series) prepare() (_ *observation, err error) {
 		from = int(sc.job.last.Swap(int32(s.State.Index+1))) - 1
 	}
 	watched = watched || r.call != nil
-	sampled := s.State.Meter.Sample()
+	var sampled bool
+	if sc.isRoot() && s.State.IsBrief() {
+		sampled = s.State.Meter.SampleWithJob(sc.job.timing != nil)
+	} else {
+		sampled = s.State.Meter.Sample()
+	}
 	if !watched && !sampled && sc.job.timing == nil {
 		return nil, nil
 	}

@@ -78,6 +78,10 @@ func (m *Meter) SampleJob() (weight uint32) {
 	return m.sampler.draw(m.host)
 }
 
+// SampleQueuedJob is SampleJob for a job that joins a backlog. The tracer has no use for it, since a
+// burst is over before the job begins.
+func (m *Meter) SampleQueuedJob() (weight uint32) { return m.sampler.draw(m.host) }
+
 // A Job is a sampled job in progress.
 type Job struct {
 	Weight           uint32

@@ -42,6 +42,10 @@ func (s *Stage) Sample() bool { return s.seesAll() || s.sampler.draw(s.host) > 0
 // seesAll reports whether the tracer needs even the visits that are not samples.
 func (s *Stage) seesAll() bool { return s.long.Load() || s.tracer.tracing() }
 
+// SampleWithJob is a cheaper Sample, for a stage with so many visits that those of the sampled jobs
+// are enough.
+func (s *Stage) SampleWithJob(jobIsSampled bool) bool { return jobIsSampled || s.seesAll() }
+
 // IsFlooded reports whether a stage that is not known yet has far more samples than it needs.
 func (s *Stage) IsFlooded() bool { return !s.known.Load() && s.sampler.picked.Load() >= surge/2 }
 

@@ -45,9 +45,9 @@ type Owner interface {
 }
 
 // Jobs are stored in slices of chunkSize, since growing one slice for a long backlog would cost
-// more than its jobs do. Up to spareChunks empty slices are kept for reuse, so that a short backlog
-// makes no garbage.
-const chunkSize, spareChunks = 128, 64
+// more than its jobs do. Up to spareChunks empty slices are kept for reuse, so that a backlog that
+// rises and falls by a few thousand jobs makes no garbage.
+const chunkSize, spareChunks = 128, 40
 
 // A chunk is a run of jobs that goroutines have begun to take. It is padded to 64 bytes on 64-bit
 // systems, so that two chunks do not share a cache line.
@@ -75,6 +75,9 @@ func (q *Queue[K, J]) Init(set *Set, owner Owner) {
 
 // Kind returns the kind of the jobs, if there are any.
 func (q *Queue[K, J]) Kind() K { return *q.kind.Load() }
+
+// IsLed reports whether the queue has a leader, as it does while it holds anything.
+func (q *Queue[K, J]) IsLed() bool { return q.led.Load() }
 
 // Head returns the cursor that the leader is to use.
 func (q *Queue[K, J]) Head() *Cursor[J] { return &q.head }
