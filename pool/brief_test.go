@@ -182,6 +182,6 @@ func TestManyBriefJobsEachRunOnce(t *testing.T) {
 	}
 	wantEqual(t, "results", next, rounds*jobs)
 	p.Close()
-	wantEqual(t, "jobs that succeeded", p.Snapshot().Succeeded, 2*rounds*jobs)
+	wantEqual(t, "jobs that succeeded", p.Snapshot().Jobs.Succeeded, 2*rounds*jobs)
 	wantEqual(t, "exemptions left", pool.Exemptions(p), 0)
 }

@@ -108,9 +108,12 @@ func (g *Gate) Limit() int { return int(g.limit.Load()) }
 
 // ResizeLocked sets the limit. Holders above it keep their places.
 func (g *Gate) ResizeLocked(limit int) {
-	if limit != g.Limit() {
+	if limit == g.Limit() {
+		return
+	}
+	g.limit.Store(int32(limit))
+	if g.Holders() > limit { // The shards would go on reusing their places.
 		g.recallLocked()
-		g.limit.Store(int32(limit))
 	}
 }
 
