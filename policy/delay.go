@@ -50,6 +50,9 @@ func newTraffic(rate float64, cpu, wait model.Demand, e *estimator.Estimates) tr
 func (t traffic) busy() float64    { return min(t.rate*t.cpu.Mean, t.cores) + t.waiting() }
 func (t traffic) waiting() float64 { return t.rate * t.wait.Mean }
 
+// isBrief reports whether visits take less time than their hand-over, which leaves the model no delay to save.
+func (t traffic) isBrief() bool { return t.cpu.Mean+t.wait.Mean < 2*handOver }
+
 // predict returns the mean response time with the given workers, which is infinite if they are too
 // few, and whether they keep the capacity that the traffic needs.
 func (t traffic) predict(workers int) (response float64, keepsCapacity bool) {
@@ -102,7 +105,7 @@ func (t traffic) resembles(other traffic) bool {
 // delayChange says what a resize does to the mean time that a visit spends queueing
 // for a worker or a core. It is empty if there is nothing to compare.
 func (t traffic) delayChange(from, to int) string {
-	if from == 0 || from == to || !(t.rate > 0) || t != t.modelled() {
+	if from == 0 || from == to || !(t.rate > 0) || t.isBrief() || t != t.modelled() {
 		return ""
 	}
 	delay := func(workers int) float64 {
@@ -183,7 +186,9 @@ func (s *staffing) size(z *sizer, t traffic) int {
 		t.cpu.SCV = 0
 		overtaking -= model.Staff(t.rate, t.cpu, t.wait, t.cores)
 	}
-	if m := t.modelled(); !s.blind && t.rate > 0 && s.searches+1 <= firstSearches && !m.resembles(z.searched) {
+	if t.isBrief() {
+		z.searched, z.spare = traffic{}, 0
+	} else if m := t.modelled(); !s.blind && t.rate > 0 && s.searches+1 <= firstSearches && !m.resembles(z.searched) {
 		s.searches++
 		z.searched, z.spare = m, 0
 		if workers, ok := m.leastDelay(); ok {

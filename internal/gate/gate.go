@@ -89,6 +89,9 @@ func (g *Gate) Release(id ShardID) (wanted bool) {
 	return (id == 0 || !g.shard(id).tryRelease(departure)) && g.state.Add(departure-1)&contended != 0
 }
 
+// ReleaseLocked gives up n places that Force took.
+func (g *Gate) ReleaseLocked(n int) { g.state.Add(uint64(n) * (departure - 1)) }
+
 // Return gives up a place that was never used, and so counts no departure.
 // Someone may be waiting for it.
 func (g *Gate) Return(id ShardID) {

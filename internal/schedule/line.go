@@ -100,9 +100,7 @@ func (s *Scheduler) AdmitExempt(n int) {
 
 // LeaveExempt ends n jobs that had places from AdmitExempt.
 func (s *Scheduler) LeaveExempt(n int) {
-	for range n {
-		s.Door.Release(0)
-	}
+	s.Door.gate.ReleaseLocked(n)
 	s.Exempt(nil, -n)
 }
 
