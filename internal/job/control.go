@@ -58,8 +58,8 @@ func (o owner) Consult(e *estimator.Estimates) *policy.Plan {
 	return nil
 }
 
-// review does the pool's periodic work: it checks the destinations, finishes the searches for
-// deadlocks, and logs.
+// review does the pool's periodic work: it checks the destinations and the feeders, settles the
+// local queues, finishes the searches for deadlocks, and logs.
 func (p *Pool) review() {
 	p.Lock()
 	defer p.Unlock()
@@ -69,6 +69,7 @@ func (p *Pool) review() {
 			s.destinations.reviewLocked(now)
 		}
 	}
+	p.reviewFeedersLocked(now)
 	p.settleLocalsLocked()
 	p.finishSearchesLocked()
 	p.reviewJournalLocked(now)

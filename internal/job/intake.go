@@ -24,12 +24,6 @@ const (
 	// tasks. The intake is deep if that delays the feeder by at most half of what is still queued.
 	checkEvery = 32
 	deepSlack  = 2 * checkEvery * tallyShards
-
-	// feederPatience is how long no task must start or end before feeders are let past the depth,
-	// since the running jobs may be waiting for them. It is longer than nearly any remote call.
-	// crowdPatience applies instead if there are several blocked feeders, and one for each running
-	// job: they may well be those jobs' own goroutines.
-	feederPatience, crowdPatience = 2 * time.Minute, time.Second
 )
 
 // An intake holds back whoever feeds a family, so that few of its tasks wait to start.
@@ -49,13 +43,6 @@ type intake struct {
 }
 
 func (in *intake) atLeast(depth int64) { in.least, in.depth = depth, max(in.depth, depth) }
-
-// A feeder is a goroutine that is blocked with a task to add.
-type feeder struct {
-	number int64 // of its task in the family
-	room   chan struct{}
-	link   link[*feeder]
-}
 
 // leaveIntake is called once a task has started or ended. It reports whether it woke a feeder.
 func (t *task) leaveIntake() (woke bool) {
@@ -139,72 +126,8 @@ func (f *family) wakeFeedersLocked() {
 		if !f.hasRoomLocked(first.number) {
 			return
 		}
-		first.link.remove()
+		first.inIntake.remove()
 		close(first.room)
 	}
 	f.wakeAt.Store(0)
-}
-
-// awaitRoomLocked releases the lock until the task with the given number may be queued at s, or done is closed.
-func (f *family) awaitRoomLocked(number int64, s *Stage, done <-chan struct{}) {
-	in := &f.intake
-	if !in.fixed {
-		f.adaptLocked()
-	}
-	self := &feeder{number: number, room: make(chan struct{})}
-	in.blocked.push(&self.link, self)
-	defer self.link.remove()
-	f.wakeFeedersLocked()
-	if self.link.list == nil {
-		return
-	}
-	feeders := s.State.Feeders(f.parent != nil)
-	feeders.Add(1)
-	defer feeders.Add(-1)
-	for stalled := true; stalled; {
-		before, patience := f.progressLocked(), time.NewTimer(f.patienceLocked())
-		f.mu.Unlock()
-		stalled = false
-		select {
-		case <-self.room:
-		case <-done:
-		case <-patience.C:
-			stalled = true
-		}
-		patience.Stop()
-		f.mu.Lock()
-		if stalled && f.progressLocked() == before {
-			f.deepenLocked()
-		}
-	}
-}
-
-// progressLocked returns a number that changes when a task starts or ends, or the depth changes.
-func (f *family) progressLocked() int64 { return f.left.total() + f.ended.total() + f.intake.depth }
-
-// isCrowdedLocked reports whether each running job could be waiting for a goroutine that is blocked here.
-func (f *family) isCrowdedLocked() bool {
-	return int64(f.intake.blocked.len) >= f.left.total()-f.ended.total()
-}
-
-func (f *family) patienceLocked() time.Duration {
-	if in := &f.intake; !in.fixed && in.blocked.len > 1 && f.isCrowdedLocked() {
-		return crowdPatience
-	}
-	return feederPatience
-}
-
-// deepenLocked answers a family that has stood still. It takes as many tasks as the queue limit
-// allows from then on, and passes that limit only if nothing else could end the wait.
-func (f *family) deepenLocked() {
-	const deepest = 1 << 40 // keeps sums from overflowing
-	in := &f.intake
-	switch {
-	case !in.fixed:
-		in.fixed, in.depth = true, max(in.depth, int64(f.pool.QueueLimit))
-		f.pool.warn("pool: jobs stand still while whoever feeds them waits, so more are being queued; if they wait for their feeder, set pool.QueueLimit or pool.Window")
-	case f.isCrowdedLocked():
-		in.depth = min(2*in.depth, deepest)
-	}
-	f.wakeFeedersLocked()
 }

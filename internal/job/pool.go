@@ -68,6 +68,8 @@ type Pool struct {
 	suspects, unsearched []*wait
 	stageless            list[*wait] // the listed waits that are for no stage; guarded by the graph's lock too
 	searchedAll          time.Duration
+	feeders              list[*feeder] // that are blocked
+	reviewedFeeders      time.Duration
 	counts               Counts
 	absent               int             // jobs that others may pass while they wait
 	notJobs              uint64          // departures from the door that did not end a job

@@ -2,7 +2,7 @@ package job
 
 // greatestSlab bounds the values that are allocated together. More save no time, and a context that
 // outlives its job keeps the whole slab alive.
-const greatestSlab = 16
+const greatestSlab = 32
 
 // A slab allocates values several at a time, which takes a fraction of the time for each. Each
 // allocation is twice the last, so few are left unused. The zero value is ready for use.
