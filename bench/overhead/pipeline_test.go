@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"math"
 	"testing"
 	"time"
 
@@ -57,47 +58,51 @@ func (p pipeline) withTandem(in *pool.Pool, pages int) iter.Seq2[int, error] {
 	return store.Pipe(ctx, filter.Pipe(ctx, pool.Flatten(list.Map(ctx, upTo(pages)))))
 }
 
-// drainPipeline checks every result, and reports the live heap at a quarter and at three quarters of them.
-func drainPipeline(b *testing.B, results iter.Seq2[int, error]) {
-	next := 0
+// drainPipeline checks every result, and returns the time that they took. It calls atQuarter, if not
+// nil, at a quarter and at three quarters of them.
+func drainPipeline(b *testing.B, results iter.Seq2[int, error], atQuarter func(percent int)) float64 {
+	start, next := time.Now(), 0
 	for item, err := range results {
 		if err != nil || item != next {
 			b.Fatalf("got %d, %v; want %d", item, err, next)
 		}
 		next += 2
-		if next%(pipelineItems/2) == pipelineItems/4 {
-			b.StopTimer()
-			b.ReportMetric(liveBytes()/(1<<20), fmt.Sprintf("MiB-at-%d%%", 100*next/pipelineItems))
-			b.StartTimer()
+		if atQuarter != nil && next%(pipelineItems/2) == pipelineItems/4 {
+			atQuarter(100 * next / pipelineItems)
 		}
 	}
 	if next != pipelineItems {
 		b.Fatalf("the results stopped at %d", next)
 	}
+	return float64(time.Since(start))
 }
 
+// BenchmarkPipeline has a target of rill's time at most. The contestants take turns, since the machine
+// drifts, and the median round counts. Each round is against the best of rill's sizes.
 func BenchmarkPipeline(b *testing.B) {
 	const pages = pipelineItems / pageItems
-	for _, p := range []pipeline{0, pipeline(5 * time.Millisecond)} {
+	// rill needs about a dozen calls at once to keep up when they take 5 ms.
+	for p, sizes := range map[pipeline][]int{0: {2, 16}, pipeline(5 * time.Millisecond): {16, 64}} {
 		b.Run(fmt.Sprint("calls-of-", time.Duration(p)), func(b *testing.B) {
-			h, rills := newHeat(b), []string{}
-			for _, calls := range []int{2, 16, 64} {
-				rills = append(rills, fmt.Sprint("rill-", calls))
-				h.run(rills[len(rills)-1], func(b *testing.B) {
-					for range b.N {
-						drainPipeline(b, p.withRill(pages, calls))
-					}
-				})
+			withTandem := func(atQuarter func(int), opts ...pool.Option) float64 {
+				in := pool.New("pipeline", opts...)
+				defer in.Close()
+				return drainPipeline(b, p.withTandem(in, pages), atQuarter)
 			}
-			for name, opts := range map[string][]pool.Option{"tandem": nil, "tandem-reusing": {pool.ReuseGoroutines()}} {
-				h.run(name, func(b *testing.B) {
-					for range b.N {
-						in := pool.New("pipeline", opts...)
-						drainPipeline(b, p.withTandem(in, pages))
-						in.Close()
-					}
-				}, rills...)
-			}
+			var theirs, ratios, reusing []float64
+			rounds(b, func() {
+				peer := math.Inf(1)
+				for _, calls := range sizes {
+					peer = min(peer, drainPipeline(b, p.withRill(pages, calls), nil))
+				}
+				theirs = append(theirs, peer/pipelineItems)
+				ratios = append(ratios, withTandem(nil)/peer)
+				reusing = append(reusing, withTandem(nil, pool.ReuseGoroutines())/peer)
+			})
+			b.ReportMetric(median(theirs), "rill-ns/item")
+			b.ReportMetric(median(ratios), "x-rill")
+			b.ReportMetric(median(reusing), "reusing-x-rill")
+			withTandem(func(percent int) { b.ReportMetric(liveBytes()/(1<<20), fmt.Sprintf("MiB-at-%d%%", percent)) })
 		})
 	}
 }

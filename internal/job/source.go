@@ -176,7 +176,11 @@ func (s *stream[I, O]) fullLocked() bool {
 		// The loop is waiting, perhaps for an item that the others are meant to pass.
 		return inUse >= greatestWindow
 	}
-	return inUse >= leastWindow+absent && inUse >= s.defaultWindowLocked()+absent
+	const recheckEvery = 64 // inputs; a window that has shrunk is noticed no later
+	if inUse >= s.window+absent || s.drawn%recheckEvery == 0 {
+		s.window = s.defaultWindowLocked()
+	}
+	return inUse >= s.window+absent
 }
 
 func (s *stream[I, O]) defaultWindowLocked() int {

@@ -64,6 +64,7 @@ type stream[I, O any] struct {
 	first, last *item[I, O]
 	drawn       int
 	yielded     int
+	window      int // the default, as last worked out
 	depth       int // of the tasks' intake
 	running     int // if unordered, the items that are not done
 	poll        *time.Timer
