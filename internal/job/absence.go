@@ -90,15 +90,15 @@ func (t *task) bePassedLocked() {
 	if f == nil || f.absent.Load() >= mostPassed {
 		return
 	}
-	t.passed = true
+	t.wait.passed = true
 	f.noteAbsent()
 	t.leaveIntake()
 }
 
 // endPassingLocked counts the task once more as one that has yet to start.
 func (t *task) endPassingLocked() {
-	if t.passed {
-		t.passed, t.left = false, false
+	if t.wait.passed {
+		t.wait.passed = false
 		t.family.absent.Add(-1)
 		t.family.left.add(0, -1)
 	}

@@ -123,7 +123,9 @@ func (c *batch[I, O]) admitLocked() {
 	for _, m := range c.members {
 		if t := m.wait.task; t != nil {
 			m.fresh = t.flags.Or(admitted|started)&started == 0
-			t.leaveIntake()
+			if m.fresh {
+				t.leaveIntake()
+			}
 		}
 		places += len(m.more)
 		if !m.wait.Admitted {

@@ -101,10 +101,10 @@ func (p *Pool) fitsLocked(leftOut int) bool {
 // reports whether the task was postponed instead, behind others of its family.
 func (t *task) applyBudgetLocked() (postponed bool) {
 	budget := t.entry.pool.Control.Budget
-	if t.family == nil || t.scope.outer == nil || budget == nil || t.clearance != unchecked || t.is(started) {
+	if t.family == nil || t.scope.outer == nil || budget == nil || t.wait.clearance != unchecked || t.is(started) {
 		return false
 	}
-	t.clearance = unstarted
+	t.wait.clearance = unstarted
 	budget.Unstarted++
 	return t.family.budget.waiting.Load() > 0 && t.postponeLocked()
 }
@@ -112,17 +112,17 @@ func (t *task) applyBudgetLocked() (postponed bool) {
 // checkBudgetLocked is called as a task is answered. It reports whether the task was
 // postponed, and has given back the worker that it was granted.
 func (t *task) checkBudgetLocked(verdict schedule.Verdict) (postponed bool) {
-	if t.clearance != unstarted && t.clearance != excused {
+	if t.wait.clearance != unstarted && t.wait.clearance != excused {
 		return false
 	}
 	p := t.entry.pool
 	budget := p.Control.Budget
-	mustFit := verdict == schedule.Granted && t.clearance == unstarted
+	mustFit := verdict == schedule.Granted && t.wait.clearance == unstarted
 	if mustFit && !p.fitsLocked(budget.Unstarted) && t.scope.Err() == nil && t.postponeLocked() {
 		t.wait.Stage.Return(0)
 		return true
 	}
-	t.clearance = cleared
+	t.wait.clearance = cleared
 	t.family.budget.running.Add(1)
 	budget.Unstarted--
 	return false
@@ -153,7 +153,7 @@ func (t *task) postponeLocked() bool {
 
 // leaveBudget is called as a task of a family ends. If it was the last one running, the next goes on.
 func (t *task) leaveBudget() {
-	if t.clearance != cleared {
+	if t.wait == nil || t.wait.clearance != cleared {
 		return
 	}
 	f := &t.family.budget
@@ -172,7 +172,7 @@ func (t *task) leaveBudget() {
 // resumeLocked queues the family's oldest postponed task for a worker again.
 func (f *familyBudget) resumeLocked(as clearance) {
 	t := f.postponed.first.item.task
-	t.clearance, t.next = as, t.wait.stage
+	t.wait.clearance, t.wait.next = as, t.wait.stage
 	t.wait.Answer(schedule.Granted)
 }
 

@@ -32,7 +32,7 @@ func (c *claimant) queueLocked(t *task) {
 		return
 	}
 	w := t.waitFor(t.entry.first)
-	t.next = c.then
+	t.wait.next = c.then
 	t.bePassedLocked()
 	w.beginLocked(c.claim)
 	c.claim.holdLocked(w)

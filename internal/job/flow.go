@@ -154,7 +154,7 @@ func (f *Flow[I, O]) prepare(t *task, p *progress[I, O], in I) error {
 		p.in = in
 	} else {
 		_, p.rest, _ = f.run(nil, in)
-		t.next = p.rest.stop
+		t.ownWait().next = p.rest.stop
 	}
 	if f.claims == nil {
 		return nil
@@ -169,8 +169,8 @@ func (f *Flow[I, O]) claim(t *task, in I) (err error) {
 			err = first.fail(first.pool.panicError(value))
 		}
 	}()
-	c := &claimant{runner: t.runner, claim: f.claims.claimFor(in), then: cmp.Or[stop](t.next, first)}
-	t.runner, t.next = c, c
+	c := &claimant{runner: t.runner, claim: f.claims.claimFor(in), then: cmp.Or[stop](t.nextStop(), first)}
+	t.runner, t.ownWait().next = c, c
 	return nil
 }
 
@@ -206,6 +206,6 @@ func (f *Flow[I, O]) sharerOf(t *task) sharer[I, O] {
 	if len(f.entry.stages) > 1 {
 		return nil
 	}
-	s, _ := t.next.(sharer[I, O])
+	s, _ := t.nextStop().(sharer[I, O])
 	return s
 }

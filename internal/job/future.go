@@ -128,7 +128,7 @@ func (t *task) awaitFrom(by *scope) *wait {
 	}
 	if own := t.wait; own != nil && own.obstacle != nil {
 		if !own.Admitted {
-			own.obstacle.admitLocked(own, by)
+			own.obstacle.admitLocked(&own.wait, by)
 		}
 		if u.lender != nil && own.stage == s {
 			p.scheduler.MoveAhead(&own.Waiter)

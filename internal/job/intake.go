@@ -44,14 +44,8 @@ type intake struct {
 
 func (in *intake) atLeast(depth int64) { in.least, in.depth = depth, max(in.depth, depth) }
 
-// leaveIntake is called once a task has started or ended. It reports whether it woke a feeder.
-func (t *task) leaveIntake() (woke bool) {
-	if t.family == nil || t.left {
-		return false
-	}
-	t.left = true
-	return t.family.noteLeft(t.shard())
-}
+// leaveIntake is called as a task starts, or ends without having started. It reports whether it woke a feeder.
+func (t *task) leaveIntake() (woke bool) { return t.family != nil && t.family.noteLeft(t.shard()) }
 
 func (f *family) noteLeft(shard gate.ShardID) (woke bool) {
 	part, isShard := f.left.add(shard, 1)

@@ -22,6 +22,7 @@ const (
 	placeless               // it has given up its place until it is retried
 	carried                 // it is being taken to its next queue by a goroutine that is not its own
 	awaited                 // jobs that it does not lie within may be waiting for it
+	local                   // if async: its family's local queue started it
 	hosting                 // a family is running local tasks on its worker
 	ended                   // it no longer holds a place at the door
 

@@ -59,7 +59,7 @@ func (s *Stage) leadInSchedulerLocked() {
 		})
 		if ok {
 			t := sub.taskAt(s)
-			t.leads = true
+			t.ownWait().leads = true
 			s.queueLocked(t)
 			return
 		}
@@ -127,6 +127,6 @@ func (f *follower) admitNext(at *worker.Cursor[submission]) (found bool) {
 		f.stock = new(stock)
 	}
 	f.task = sub.origin.taskOf(sub, s, f.stock)
-	f.task.noteAdmitted(shard)
+	f.task.noteAdmitted(shard, 0)
 	return true
 }

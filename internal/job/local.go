@@ -45,7 +45,7 @@ type localQueue struct {
 // submitLocally reports whether the task was accepted as a local one.
 func (t *task) submitLocally() bool {
 	f, s := t.family, t.entry.first
-	isOneVisit := t.next == nil && len(t.entry.stages) == 1
+	isOneVisit := t.nextStop() == nil && len(t.entry.stages) == 1
 	if f == nil || f.parent == nil || f.parent.stage.Load() != s || !isOneVisit || !s.State.IsBrief() {
 		return false
 	}
@@ -122,8 +122,7 @@ func (q *localQueue) admit(shard gate.ShardID) bool {
 }
 
 func (t *task) startLocally(shard gate.ShardID) {
-	t.local = true
-	t.noteAdmitted(shard)
+	t.noteAdmitted(shard, local)
 	t.entry.pool.workers.Start(t)
 }
 

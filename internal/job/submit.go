@@ -77,7 +77,7 @@ func (sub *submission) submit(ctx context.Context, k kind, full WhenFull) error 
 		return sub.taskAt(s).refuseEnded()
 	}
 	t, made := sub.origin.(*task)
-	needsLock := made && (t.next != nil || t.scope.outer != nil)
+	needsLock := made && (t.nextStop() != nil || t.scope.outer != nil)
 	var err error
 	switch {
 	case needsLock && t.submitLocally():
@@ -115,7 +115,7 @@ func (t *task) submitLocking(ctx context.Context, full WhenFull) error {
 		t.acceptLocked()
 	case full == Refuse:
 		err = t.refuseLocked(t.waitFor(s), schedule.QueueFull)
-	case inJob && t.next == nil:
+	case inJob && t.nextStop() == nil:
 		p.Unlock()
 		return t.submitPastQueue(ctx, submitter)
 	case slices.ContainsFunc(t.entry.stages, func(s *Stage) bool { return submitter.visiting(s) != nil }):
@@ -140,8 +140,8 @@ func (s *Stage) room() int { return s.pool.scheduler.Room(s.State.Stage) }
 // scheduler, which has to choose between them.
 func (t *task) acceptLocked() {
 	s := t.entry.first
-	if first := t.next; first != nil {
-		t.next = nil
+	if first := t.nextStop(); first != nil {
+		t.wait.next = nil
 		first.queueLocked(t)
 		return
 	}

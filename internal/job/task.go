@@ -10,18 +10,21 @@ import (
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
 
-// A task is an asynchronous job. It waits as data, and holds a goroutine only while it runs.
+// A task is an asynchronous job. It waits as data, and holds a goroutine only while it runs. Its size
+// counts, so what only a task that waits needs is in its wait.
 type task struct {
 	job
 	runner runner
-	// next, if not nil, is where it goes once its present wait is over, in place of running.
-	next stop
-	wait *wait // nil until the task first has to wait
+	wait   *taskWait // nil until the task first has to wait
+}
 
+// A taskWait is a task's wait, which it uses again each time.
+type taskWait struct {
+	wait
+	// next, if not nil, is where the task goes once its present wait is over, in place of running.
+	next      stop
 	clearance clearance
-	leads     bool // it is the leader of its stage's queue
-	local     bool // its family's local queue started it
-	left      bool // it has left its family's intake
+	leads     bool // the task is the leader of its stage's queue
 	passed    bool // its family's later tasks may pass it while it waits for a claim
 }
 
@@ -47,13 +50,26 @@ func (t *task) init(ctx context.Context, e *entry, r runner) {
 	t.runner = r
 }
 
+// ownWait returns the task's wait, which it makes if need be.
+func (t *task) ownWait() *taskWait {
+	if t.wait == nil {
+		w := &taskWait{wait: wait{pool: t.entry.pool, scope: &t.scope, task: t}}
+		w.Client, w.Async, t.wait = &w.wait, true, w
+	}
+	return t.wait
+}
+
+// nextStop returns where the task must go before it can run, or nil.
+func (t *task) nextStop() stop {
+	if t.wait == nil {
+		return nil
+	}
+	return t.wait.next
+}
+
 // waitFor returns the task's wait, ready for an obstacle that leads to a worker of s.
 func (t *task) waitFor(s *Stage) *wait {
-	w := t.wait
-	if w == nil {
-		w = &wait{pool: s.pool, scope: &t.scope, task: t}
-		w.Client, w.Async, t.wait = w, true, w
-	}
+	w := &t.ownWait().wait
 	w.Admitted, w.Ahead, w.Behind = t.is(admitted), false, nil
 	w.want(s)
 	return w
@@ -67,9 +83,9 @@ func (t *task) admitLocked() {
 }
 
 // noteAdmitted is for a task that has taken a place and its first worker without the pool's lock.
-func (t *task) noteAdmitted(shard gate.ShardID) {
+func (t *task) noteAdmitted(shard gate.ShardID, flags uint32) {
 	t.scope.stage.Store(t.entry.first)
-	t.flags.Or(admitted | uint32(shard)<<shardOffset)
+	t.flags.Or(admitted | flags | uint32(shard)<<shardOffset)
 }
 
 // queueLocked makes a task wait for a worker of s, and at the door if it has not been admitted.
@@ -89,8 +105,8 @@ func (s *Stage) queueLocked(t *task) {
 // answerLocked gives the task a goroutine even if it is not to run, since finishing
 // may call the user's error handler.
 func (t *task) answerLocked(verdict schedule.Verdict) {
-	p, w, next := t.entry.pool, t.wait, t.next
-	t.next = nil
+	p, w, next := t.entry.pool, t.wait, t.wait.next
+	w.next = nil
 	t.endPassingLocked()
 	if verdict == schedule.Granted && next != nil {
 		next.queueLocked(t)
@@ -107,8 +123,8 @@ func (t *task) answerLocked(verdict schedule.Verdict) {
 		}
 	}
 	p.workers.Add(t)
-	if t.leads && p.scheduler.Contested() {
-		t.leads = false // The queue's next job must be in the scheduler to compete for a turn.
+	if w.leads && p.scheduler.Contested() {
+		w.leads = false // The queue's next job must be in the scheduler to compete for a turn.
 		w.stage.leadInSchedulerLocked()
 	}
 }
@@ -116,8 +132,8 @@ func (t *task) answerLocked(verdict schedule.Verdict) {
 // Run is the start of the goroutine of a task that was answered.
 func (t *task) Run() {
 	s := t.entry.first
-	if t.leads {
-		t.leads = false
+	if t.wait != nil && t.wait.leads {
+		t.wait.leads = false
 		s.queue.HandOn()
 	}
 	f := follower{stage: s, task: t}
@@ -195,11 +211,12 @@ func (t *task) stopAt(next stop) {
 }
 
 func (t *task) conclude(err error, how outcome) {
-	if t.local {
+	isLocal := t.is(local)
+	if isLocal {
 		t.endLocally()
 	}
 	freed, wanted := t.scope.leave(), false
-	if t.local && freed != nil && !freed.State.HasRoom() {
+	if isLocal && freed != nil && !freed.State.HasRoom() {
 		freed = nil // The worker was one beyond the stage's size.
 	}
 	if t.is(admitted) {
@@ -220,7 +237,9 @@ func (t *task) finish(err error) {
 		t.runner.finish(err)
 		return
 	}
-	t.leaveIntake()
+	if !t.is(started) {
+		t.leaveIntake()
+	}
 	t.leaveBudget()
 	t.runner.finish(err)
 	f.noteEnded(t.shard())
