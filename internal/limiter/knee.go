@@ -108,6 +108,8 @@ func (l *Limiter) judge(r *result, probed bool) {
 		l.grow(r)
 	case r.cpuBound:
 		l.startFrom(r) // The baseline must not be quicker than what the CPU allows.
+	case timesOut && r.wasted == 1 && k.baseline.wasted == 1:
+		// Calls time out at any size, so the round says nothing of this one.
 	case k.rounds == 0 && timesOut && r.wasted == 1:
 		l.retreat(r)
 	case k.rounds == 0 && timesOut && r.wasted > notableWaste && !k.proven:

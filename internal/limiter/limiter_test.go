@@ -176,6 +176,22 @@ func TestSizeIsNotDoubledPastWhereCallsTimeOut(t *testing.T) {
 	d.wantKnee(t, Queueing, 20, 55)
 }
 
+func TestBacklogThatTimesOutAtAnySizeKeepsItsFirstLimit(t *testing.T) {
+	const timeOut = time.Second
+	var d driver
+	dead := func(time.Duration, int) (time.Duration, Outcome) { return timeOut, GaveUp }
+	d.run(8*timeOut, 0, dead) // Fewer calls are tried first.
+	for range 30 {
+		if d.run(timeOut, 0, dead); d.Limit(true) != FirstLimit {
+			t.Fatalf("the limit is %d after %v", d.Limit(true), d.now)
+		}
+	}
+	d.run(timeOut+10*callTime, 0, unlimited)
+	if limit := d.Limit(true); limit < 8*FirstLimit {
+		t.Errorf("the limit is %d ten call times after the calls succeed again", limit)
+	}
+}
+
 func TestSizeFallsToAKneeThatAppearsAfterContention(t *testing.T) {
 	var d driver
 	d.run(time.Minute, 0, contended(20))
