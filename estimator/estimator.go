@@ -291,8 +291,12 @@ func (e *Estimator) describeStage(index int, out *Stage, unprobed bool) {
 func (e *Estimator) shareUnseenCPU(stages []Stage, left float64) {
 	var order []int
 	for i := range stages {
-		if e.stages[i].demand.unseen = 0; left > 0 {
+		d := &e.stages[i].demand
+		d.unseen = 0
+		if left > 0 {
 			order = append(order, i)
+		} else if d.cpu.weight == 0 && d.held.mean() < clockError {
+			d.unseen = d.mostCPU() // With no CPU at all, the stage would seem able to use any number of workers.
 		}
 	}
 	slices.SortStableFunc(order, func(a, b int) int {

@@ -112,6 +112,12 @@ func TestAStageThatTheProbesMissIsStillKnown(t *testing.T) {
 	near(t, "the time that a worker is held", s.Hold(), 0.021, 0.05)
 }
 
+func TestVeryBriefVisitsCountAsComputingUntilTheyAreProbed(t *testing.T) {
+	f := newFeed()
+	f.missed, f.arrivals, f.cpu, f.wait = true, always(100), always(2*time.Microsecond), always(time.Duration(0))
+	near(t, "the CPU time of a visit", f.run(window).Stages[0].CPU.Mean, 2e-6, 0.05)
+}
+
 func TestEstimatesAreSteadyWhenTheLoadIs(t *testing.T) {
 	f := newFeed()
 	f.arrivals, f.cpu, f.wait = f.batches(1), f.exponential(ms), f.exponential(20*ms)
