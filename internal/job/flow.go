@@ -149,7 +149,7 @@ func (f *Flow[I, O]) stopsFirst() bool { return f.entry.callers != nil || f.clai
 
 // prepare starts a new task's progress, and finds its first stop.
 func (f *Flow[I, O]) prepare(t *task, p *progress[I, O], in I) error {
-	*p = progress[I, O]{run: f.run}
+	p.run = f.run
 	if f.entry.callers == nil {
 		p.in = in
 	} else {

@@ -59,10 +59,13 @@ func (g *Group) Go(at Target, fn Action, full WhenFull) bool {
 	return err == nil
 }
 
-func (g *Group) taskOf(sub submission, s *Stage, from *stock) *task {
-	t := newTask[groupTask](from, &g.family)
+func (g *Group) taskOf(sub submission, s *Stage, spent *task) *task {
+	t, reused := reuseAs[*groupTask](spent, &g.family, &sub)
+	if !reused {
+		t = new(groupTask)
+		g.adopt(sub.ctx, &t.task, &s.entry, t)
+	}
 	t.owner, t.fn, t.destination = g, sub.fn, sub.destination
-	g.adopt(sub.ctx, &t.task, &s.entry, t)
 	return &t.task
 }
 

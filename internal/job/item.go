@@ -25,16 +25,19 @@ const (
 	isAwaited // the loop may be waiting for it
 )
 
-func (it *item[I, O]) taskOf(_ submission, _ *Stage, from *stock) *task {
-	return &it.newTask(from).task
+func (it *item[I, O]) taskOf(sub submission, _ *Stage, spent *task) *task {
+	t, reused := reuseAs[*itemTask[I, O]](spent, it.stream.tasks, &sub)
+	if !reused {
+		t = it.stream.newTask()
+	}
+	var zero I
+	t.item, t.progress.run, t.progress.in = it, it.stream.flow.run, it.in
+	it.in = zero
+	return &t.task
 }
 
-func (it *item[I, O]) newTask(from *stock) *itemTask[I, O] {
-	var zero I
-	s := it.stream
-	t := newTask[itemTask[I, O]](from, s.tasks)
-	t.item, t.progress.run, t.progress.in = it, s.flow.run, it.in
-	it.in = zero
+func (s *stream[I, O]) newTask() *itemTask[I, O] {
+	t := new(itemTask[I, O])
 	s.tasks.adopt(s.ctx, &t.task, s.flow.entry, t)
 	return t
 }

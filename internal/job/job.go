@@ -23,6 +23,7 @@ const (
 	carried                 // it is being taken to its next queue by a goroutine that is not its own
 	awaited                 // jobs that it does not lie within may be waiting for it
 	local                   // if async: its family's local queue started it
+	exposed                 // the pool has been handed its context, and so may refer to it
 	hosting                 // a family is running local tasks on its worker
 	ended                   // it no longer holds a place at the door
 

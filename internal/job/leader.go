@@ -74,7 +74,6 @@ type follower struct {
 	task   *task
 	cursor worker.Cursor[submission]
 	shard  gate.ShardID
-	stock  *stock // nil until it has followed a task
 	resume func() // its own carry, once it is on the heap
 }
 
@@ -123,10 +122,7 @@ func (f *follower) admitNext(at *worker.Cursor[submission]) (found bool) {
 		f.task = nil
 		return found
 	}
-	if f.task != nil && f.stock == nil {
-		f.stock = new(stock)
-	}
-	f.task = sub.origin.taskOf(sub, s, f.stock)
+	f.task = sub.origin.taskOf(sub, s, f.reusable())
 	f.task.noteAdmitted(shard, 0)
 	return true
 }

@@ -25,6 +25,9 @@ type scopeKey struct{}
 func (sc *scope) Value(key any) any {
 	switch key.(type) {
 	case scopeKey:
+		if !sc.job.is(exposed) {
+			sc.job.flags.Or(exposed)
+		}
 		return sc
 	case label.Key:
 		if sc.isRoot() {

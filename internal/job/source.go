@@ -90,16 +90,18 @@ func (s *stream[I, O]) countTaskLocked() bool {
 // start submits an item, and reports whether to go on.
 func (s *stream[I, O]) start(it *item[I, O], in I) bool {
 	e := s.flow.entry
-	it.in = in
 	sub := submission{ctx: s.ctx, origin: it}
 	if s.flow.stopsFirst() {
-		t := it.newTask(nil)
+		t := s.newTask()
+		t.item = it
 		if err := s.flow.prepare(&t.task, &t.progress, in); err != nil {
 			t.task.finish(err)
 			return true
 		}
 		s.open = s.flow.sharerOf(&t.task)
 		it.sharer, sub = s.open, t.submission()
+	} else {
+		it.in = in
 	}
 	err := s.tasks.submit(s.ctx, e, &sub)
 	if err == nil {

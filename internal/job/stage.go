@@ -91,7 +91,7 @@ func (s *Stage) check(fn Action) error {
 	return s.refused
 }
 
-func (s *Stage) taskOf(sub submission, _ *Stage, _ *stock) *task {
+func (s *Stage) taskOf(sub submission, _ *Stage, _ *task) *task {
 	g := &goTask{fn: sub.fn, destination: sub.destination}
 	g.init(sub.ctx, &s.entry, g)
 	return &g.task

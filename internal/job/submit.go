@@ -27,8 +27,8 @@ type submission struct {
 
 // An origin makes the tasks of its submissions.
 type origin interface {
-	// taskOf returns a task that starts at first. The stock may be nil.
-	taskOf(sub submission, first *Stage, from *stock) *task
+	// taskOf returns a task that starts at first. It may reuse spent, if that is not nil.
+	taskOf(sub submission, first *Stage, spent *task) *task
 }
 
 // A kind is what the jobs that share a queue have in common, so that the
@@ -50,7 +50,7 @@ func (sub *submission) taskAt(s *Stage) *task { return sub.origin.taskOf(*sub, s
 // submission returns the submission of a task that has been made already.
 func (t *task) submission() submission { return submission{ctx: &t.scope, origin: t} }
 
-func (t *task) taskOf(submission, *Stage, *stock) *task { return t }
+func (t *task) taskOf(submission, *Stage, *task) *task { return t }
 
 // longestRun is how many jobs a submitter may add to a queue without taking the pool's lock.
 const longestRun = 1024
