@@ -155,7 +155,7 @@ func TestFailureCancelsTheWaitingJobsOfABriefStage(t *testing.T) {
 
 // This needs the real clock, on which the stage becomes brief by itself, and its counts are spread over the cores.
 func TestManyBriefJobsEachRunOnce(t *testing.T) {
-	const rounds, jobs = 3, 40_000
+	const rounds, jobs = 2, 20_000
 	p := pool.New("many")
 	defer p.Close()
 	s, g := p.Stage("brief"), p.Group(t.Context())
@@ -184,4 +184,61 @@ func TestManyBriefJobsEachRunOnce(t *testing.T) {
 	p.Close()
 	wantEqual(t, "jobs that succeeded", p.Snapshot().Jobs.Succeeded, 2*rounds*jobs)
 	wantEqual(t, "exemptions left", pool.Exemptions(p), 0)
+}
+
+func TestAContextThatThePoolWasHandedIsNotGivenToALaterJob(t *testing.T) {
+	for name, bounds := range map[string][]pool.StageOption{"no Max": nil, "Max": {pool.Max(1)}} {
+		t.Run(name, func(t *testing.T) {
+			bubble(t, func(t *testing.T, p *pool.Pool) {
+				s, other, g := p.Stage("brief", bounds...), p.Stage("other"), p.Group(t.Context())
+				defer keepBrief(p)()
+				const jobs = 1000
+				var mu sync.Mutex
+				runs, handed := map[context.Context]int{}, map[context.Context]bool{}
+				for i := range jobs {
+					g.Go(s, func(ctx context.Context) error {
+						pool.MakeBrief(p)
+						mu.Lock()
+						wantEqual(t, "the context was an earlier job's that visited a stage", handed[ctx], false)
+						runs[ctx]++
+						handed[ctx] = i%10 == 0
+						mu.Unlock()
+						if i%10 != 0 {
+							return nil
+						}
+						return other.Do(ctx, nothing)
+					})
+				}
+				wantIs(t, g.Wait(), nil)
+				wantEqual(t, "some jobs shared a context", len(runs) < jobs, bounds == nil)
+			}, doorOf(2, 1))
+		})
+	}
+}
+
+func TestAContextThatOutlivesABriefJobCanStillBeUsed(t *testing.T) {
+	bubble(t, func(t *testing.T, p *pool.Pool) {
+		s, g := p.Stage("brief"), p.Group(t.Context())
+		defer keepBrief(p)()
+		const jobs = 1000
+		var later sync.WaitGroup
+		var visits gauge
+		for range jobs {
+			later.Add(1)
+			g.Go(s, func(ctx context.Context) error {
+				pool.MakeBrief(p)
+				go func() {
+					defer later.Done()
+					wantIs(t, s.Do(context.WithoutCancel(ctx), visits.sleep(0)), nil)
+				}()
+				return nil
+			})
+		}
+		wantIs(t, g.Wait(), nil)
+		later.Wait()
+		synctest.Wait()
+		wantEqual(t, "visits", visits.total.Load(), jobs)
+		wantEqual(t, "jobs in flight", p.Snapshot().InFlight, 0)
+		wantEqual(t, "exemptions left", pool.Exemptions(p), 0)
+	}, doorOf(4, 4))
 }

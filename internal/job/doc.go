@@ -19,6 +19,8 @@
 //     its intake blocks the feeder while too many tasks wait to start. A stream is one call of Map.
 //   - A leader is the one goroutine or task that takes the first job of a stage's queue through the
 //     door. A follower takes the next job as it ends its own.
+//   - A stage is brief while it passes over 100,000 visits a second that wait for nothing. A task is
+//     local if its family, made in a visit to such a stage, starts it without the pool's lock.
 //   - A claim is what an input must hold for its whole flow, such as a key.
 //   - A worker or a place is exempt while it does not count against its limit. A job is absent
 //     while it waits for a retry, a key or a destination, and lets other jobs pass it.
@@ -35,13 +37,13 @@
 //
 //   - pool.go, stage.go, control.go and close.go: what jobs run in.
 //   - job.go, scope.go, call.go, target.go, visit.go and retry.go: a job's life.
-//   - task.go, submit.go and leader.go: how a task reaches a goroutine.
+//   - task.go, submit.go, leader.go, reuse.go and local.go: how a task reaches a goroutine.
 //   - flow.go and claim.go: a job's way through several stages.
-//   - family.go, intake.go and budget.go: tasks that are fed and cancelled together.
+//   - family.go, intake.go, feeder.go and budget.go: tasks that are fed and cancelled together.
 //   - wait.go, admit.go, holder.go, deadlock.go, exempt.go and absence.go: who waits for whom.
 //   - observe.go, sample.go, watch.go and goal.go: what is measured.
 //
-// These are built on the core, and none of them knows another: group.go, stream.go,
-// future.go, key.go, and batch.go with batchrun.go. Any visit may go to a destination:
-// see destination.go and destinations.go.
+// These are built on the core, and none of them knows another: group.go, stream.go with
+// source.go and item.go, future.go, key.go, and batch.go with batchrun.go. Any visit may go to a
+// destination: see destination.go and destinations.go.
 package job

@@ -20,34 +20,33 @@ type family struct {
 	// profile has the tasks' profiler labels. Their own context has too, but at the far end
 	// of a chain that grows with each level of recursion.
 	profile context.Context
+	local   atomic.Pointer[localQueue] // nil until a task could be local
 
-	waits    list[*wait] // of its tasks; guarded by the pool's lock
-	budget   familyBudget
-	local    atomic.Pointer[localQueue] // nil until a task could be local
-	absent   atomic.Int32               // its tasks that others may pass
-	onAbsent func()                     // if not nil, is called as that rises
+	// The fields that are seldom used lie between those that tasks read, those that their feeder
+	// writes and those that tasks write, to keep the three on different cache lines.
+	budget familyBudget
 
-	// The padding keeps the fields above, which tasks read, off the cache line that their feeder
-	// writes.
-	_      [cacheLine / 4]byte
 	mu     sync.Mutex
 	stages []*Stage // in whose queues its tasks may be
 	one    [1]*Stage
 	added  int64
 	intake intake
-	idle   chan struct{} // made on demand, and closed once no task is pending
+	idle   sync.Cond // no task may be pending
+
+	waits    list[*wait]  // of its tasks; guarded by the pool's lock
+	onAbsent func()       // if not nil, is called as absent rises
+	absent   atomic.Int32 // its tasks that others may pass
 
 	// left counts the tasks that have left the intake, and ended those that have ended. They are
 	// atomic so that tasks do not contend with the feeder for mu.
-	_              [cacheLine / 4]byte
+	isDeep         atomic.Bool // so many tasks wait that a feeder may be woken a little late
 	left, ended    tally
-	isDeep         atomic.Bool  // so many tasks wait that a feeder may be woken a little late
 	wakeAt, idleAt atomic.Int64 // the values of left and ended that someone waits for, or 0
 }
 
 func (f *family) init(ctx context.Context, p *Pool) {
 	f.pool, f.parent, f.profile, f.stages = p, scopeIn(ctx), ctx, f.one[:0]
-	f.labels, f.intake.depth = label.From(ctx), firstDepth
+	f.labels, f.intake.depth, f.idle.L = label.From(ctx), firstDepth, &f.mu
 	if sc, ok := ctx.(*scope); ok && sc.isRoot() && sc.job.family != nil {
 		f.profile = sc.job.family.profile
 	}
@@ -123,15 +122,11 @@ func (f *family) noteEnded(shard gate.ShardID) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.idle != nil {
-		close(f.idle)
-		f.idle = nil
-	}
+	f.idle.Broadcast()
 }
 
-// awaitIdleLocked releases the lock until no task is pending. If done is closed
-// meanwhile, it drops those that are queued.
-func (f *family) awaitIdleLocked(done <-chan struct{}) {
+// awaitIdleLocked releases the lock until no task is pending.
+func (f *family) awaitIdleLocked() {
 	for {
 		// A task counts its end and then reads idleAt. With the opposite order here, either the
 		// task sees idleAt or this loop sees the count, so no wake-up is lost.
@@ -139,22 +134,8 @@ func (f *family) awaitIdleLocked(done <-chan struct{}) {
 		if f.pendingLocked() == 0 {
 			break
 		}
-		if f.idle == nil {
-			f.idle = make(chan struct{})
-		}
-		idle := f.idle
-		f.mu.Unlock()
-		select {
-		case <-idle:
-		case <-done:
-			done = nil
-			f.dropQueued()
-		}
-		f.mu.Lock()
+		f.idle.Wait()
 	}
 	f.idleAt.Store(0)
-	if f.idle != nil { // Another goroutine may be waiting for the count that this one replaced.
-		close(f.idle)
-		f.idle = nil
-	}
+	f.idle.Broadcast() // Another goroutine may be waiting for the count that this one replaced.
 }

@@ -116,12 +116,22 @@ func (g *Group) contextLocked() context.Context {
 func (g *Group) Wait() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.awaitIdleLocked(g.outer.Done())
+	g.awaitTasksLocked()
 	if g.ctx != nil {
 		g.cancel(nil)
 		g.ctx, g.cancel = nil, nil
 	}
 	return g.err
+}
+
+// awaitTasksLocked waits until no task is pending, and drops those that are queued if their context ends.
+func (g *Group) awaitTasksLocked() {
+	// Watching the context would cost more than local tasks do, so the control steps drop those.
+	if g.pendingLocked() > 0 && g.local.Load() == nil && g.outer.Done() != nil {
+		stop := context.AfterFunc(g.ctx, g.dropQueued)
+		defer stop()
+	}
+	g.awaitIdleLocked()
 }
 
 // fail cancels the group, and reports whether err is its first error.

@@ -160,7 +160,7 @@ func (s *stream[I, O]) end(unwatch func() bool) {
 	unwatch()
 	s.interrupt()
 	s.tasks.mu.Lock()
-	s.tasks.awaitIdleLocked(nil)
+	s.tasks.awaitIdleLocked()
 	s.tasks.mu.Unlock()
 	s.mu.Lock()
 	if s.poll != nil {

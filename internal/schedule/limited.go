@@ -14,7 +14,7 @@ type limitedGroups struct {
 // rankSets has a set of ranks, as bits, for each name of a class.
 type rankSets map[string]uint
 
-func (l *limitedGroups) update(classes []*Class) {
+func (l *limitedGroups) updateLimited(classes []*Class) {
 	var ranks rankSets
 	for _, c := range classes {
 		for rank, g := range c.Groups {

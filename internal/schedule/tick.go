@@ -10,7 +10,7 @@ import (
 func (s *Scheduler) Tick(now time.Duration) {
 	elapsed := max(0, now-s.time)
 	s.time = now
-	s.limitedGroups.update(s.Classes)
+	s.updateLimited(s.Classes)
 	s.dropEmptyLines()
 	for a := range s.arbiters {
 		inUse, leftBelow := 0, [Ranks]float64{}
