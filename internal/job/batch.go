@@ -181,13 +181,9 @@ func (m *member[I, O]) endedLocked(w *wait, verdict schedule.Verdict) bool {
 	return true
 }
 
-// One member, with the inputs that share its task, takes at most 1/membersPerBatch of a batch. That
-// bounds the room left unused when the next member does not fit.
-const membersPerBatch = 8
-
 func (m *member[I, O]) share(in I) bool {
 	b := m.batcher
-	p, most := b.stage.pool, b.Size/membersPerBatch
+	p, most := b.stage.pool, b.Size/sharersPerVisit
 	p.mu.Lock()
 	// A member does not straddle two batches.
 	if !m.wait.Held() || m.weight() >= most || b.Len()%b.Size == 0 || p.scheduler.IsClosed() {

@@ -201,6 +201,10 @@ type sharer[I, O any] interface {
 	resultOf(i int, taskErr error) (O, error)
 }
 
+// A sharer takes at most 1/sharersPerVisit of the inputs of a visit. That bounds the room left unused
+// when the next one does not fit.
+const sharersPerVisit = 8
+
 // sharerOf returns the first stop of a prepared task, if others may join it.
 func (f *Flow[I, O]) sharerOf(t *task) sharer[I, O] {
 	if len(f.entry.stages) > 1 {

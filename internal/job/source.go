@@ -135,7 +135,7 @@ func (f *Flow[I, O]) leastIntake() int64 {
 		tasks = widths[0]
 	}
 	if len(f.entry.stages) == 1 && f.claims == nil {
-		tasks = min(tasks, 2*membersPerBatch) // Its inputs share tasks.
+		tasks = min(tasks, 2*sharersPerVisit) // Its inputs share tasks.
 	}
 	// Inputs for leastDepth visits are allowed, so that one full visit can wait while the next is
 	// gathered.
