@@ -1,6 +1,10 @@
 package job
 
-import "github.com/tandem-pool/tandem/internal/control"
+import (
+	"slices"
+
+	"github.com/tandem-pool/tandem/internal/control"
+)
 
 // Making and collecting a task takes a sixth of the time of a very brief job. So at a brief stage a
 // follower runs a family's next job in the task of its last, unless the pool has been handed that
@@ -8,13 +12,13 @@ import "github.com/tandem-pool/tandem/internal/control"
 //
 // The function may still have kept the context. That has the same values and ends at the same time
 // for every job of the family, so whoever holds it sees only one job that lasts a little longer. If it
-// then waited for the stage's last worker, that would look like a deadlock, so a stage with a Max
-// reuses no task.
+// then waited for the last worker under a Max, that would look like a deadlock, so no task is reused
+// where there is one.
 
 // reusable returns the follower's last task if it could run another job, or else nil.
 func (f *follower) reusable() *task {
-	t, s := f.task, f.stage.State
-	if t == nil || t.is(exposed) || !s.IsBrief() || s.Most() < control.MaxWorkers {
+	t := f.task
+	if t == nil || t.is(exposed) || !f.stage.State.IsBrief() || slices.ContainsFunc(t.entry.stages, (*Stage).mayHaveMax) {
 		return nil
 	}
 	// A task that has waited or was sampled has been seen by others, and may not have ended.
@@ -22,6 +26,11 @@ func (f *follower) reusable() *task {
 		return nil
 	}
 	return t
+}
+
+// mayHaveMax reports whether the stage has a Max, or its destinations may.
+func (s *Stage) mayHaveMax() bool {
+	return s.State.Most() < control.MaxWorkers || s.destinations.careful.Load()
 }
 
 // reuseAs makes a task that has ended new again, and returns its runner. It reports false if the

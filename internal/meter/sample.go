@@ -10,18 +10,18 @@ import (
 // A sampler picks one event in 2^shift, at random so that no pattern in the work
 // can hide from it.
 type sampler struct {
-	shift  atomic.Uint32
-	pause  time.Duration // without events, since the shift last fell
-	picked atomic.Uint32 // since it was last tuned
+	shift   atomic.Uint32
+	pause   time.Duration // without events, since the shift last fell
+	picked  atomic.Uint32 // since it was last tuned
+	allowed atomic.Uint32 // samples in a window as long as the last
 }
 
 const (
 	greatestShift = 20
-	// surge is the number of samples between two control steps after which the sampling
-	// probability halves. A flood of brief jobs would otherwise all be measured until the
-	// next step, and the measuring would delay that step. The flood is then certain, so the
-	// probability halves again after each surgeStep.
-	surge, surgeStep = 256, 16
+	// A surge is more samples between two control steps than the budget allows, and at least
+	// leastSurge. The sampling probability then halves with each surgeStep samples. A flood of brief
+	// jobs would otherwise all be measured until the next step, and the measuring would delay that step.
+	leastSurge, surgeStep = 256, 16
 )
 
 // draw returns how many events this one stands for, or 0 if it is not picked.
@@ -30,7 +30,7 @@ func (s *sampler) draw(host Host) (weight uint32) {
 	if weight > 1 && host.Random()&(weight-1) != 0 {
 		return 0
 	}
-	if n := s.picked.Add(1); n >= surge && n%surgeStep == 0 && weight < 1<<greatestShift {
+	if n := s.picked.Add(1); n >= max(leastSurge, s.allowed.Load()) && n%surgeStep == 0 && weight < 1<<greatestShift {
 		s.shift.Add(1)
 	}
 	return weight
@@ -43,6 +43,7 @@ func (s *sampler) tune(events int, window time.Duration, budget float64) {
 	// in each halvingTime, since a pause says little about the rate that follows.
 	const halvingTime = 50 * time.Millisecond
 	s.picked.Store(0)
+	s.allowed.Store(uint32(min(budget*max(0, window.Seconds()), bufferedSamples)))
 	s.pause += max(0, window)
 	fall := int(s.pause/halvingTime) + min(1, events)
 	if fall > 0 {

@@ -47,7 +47,7 @@ func (s *Stage) seesAll() bool { return s.long.Load() || s.tracer.tracing() }
 func (s *Stage) SampleWithJob(jobIsSampled bool) bool { return jobIsSampled || s.seesAll() }
 
 // IsFlooded reports whether a stage that is not known yet has far more samples than it needs.
-func (s *Stage) IsFlooded() bool { return !s.known.Load() && s.sampler.picked.Load() >= surge/2 }
+func (s *Stage) IsFlooded() bool { return !s.known.Load() && s.sampler.picked.Load() >= leastSurge/2 }
 
 // A Visit is a measured visit in progress.
 type Visit struct {
