@@ -200,13 +200,19 @@ func (s *Stage) checkForDeadlockLocked() {
 	}
 }
 
+// restPerStep is the time for which a long search that found nothing puts off the next, for each of
+// its steps. That is about ten times what a step takes. A chain of waits that keeps growing would
+// otherwise be searched at every control step, in time that follows the square of its length.
+const restPerStep = 5 * time.Microsecond
+
 // finishSearchesLocked is called at each control step.
 func (p *Pool) finishSearchesLocked() {
 	for _, s := range p.stages {
 		s.checkForDeadlockLocked()
 	}
 	p.searchAllIfDueLocked()
-	if len(p.unsearched) == 0 {
+	now := p.Clock.Now()
+	if len(p.unsearched) == 0 || now < p.nextSearch {
 		return
 	}
 	graph.mu.Lock()
@@ -223,7 +229,7 @@ func (p *Pool) finishSearchesLocked() {
 			return
 		}
 	}
-	p.unsearched = nil
+	p.unsearched, p.nextSearch = nil, now+time.Duration(math.MaxInt-s.steps)*restPerStep
 }
 
 // breakDeadlock ends one wait of the deadlock that w is stuck on, if it still is. No lock may be held.

@@ -66,7 +66,8 @@ type Pool struct {
 	// suspects are the waits that seem to be in a deadlock, which Unlock breaks. unsearched are the
 	// waits whose search is left to the next control step.
 	suspects, unsearched []*wait
-	stageless            list[*wait] // the listed waits that are for no stage; guarded by the graph's lock too
+	stageless            list[*wait]   // the listed waits that are for no stage; guarded by the graph's lock too
+	nextSearch           time.Duration // of the unsearched waits
 	searchedAll          time.Duration
 	feeders              list[*feeder] // that are blocked
 	reviewedFeeders      time.Duration
