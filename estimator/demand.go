@@ -150,12 +150,12 @@ func (d *demand) cpuDoubt() float64 {
 func (d *demand) mostCPU() float64 { return d.held.mean() / max(1, d.stretch.mean()) }
 
 func (d *demand) known(unprobed bool) bool {
-	// Visits shorter than clockError need no probes. They also make the bursts of probing so short
-	// that another stage's slow visits hardly ever end within one, so those do not wait for long.
-	probed := unprobed || d.held.mean() < clockError || d.cpu.weight >= enoughSamples/2 || d.held.weight >= 2*enoughSamples
+	// Visits shorter than clockError need no probes. Beside such visits a burst of probing is so short
+	// that another stage's slow visits hardly ever end within it, so probes are not awaited for long.
+	awaitsProbes := !unprobed && d.held.mean() >= clockError && d.cpu.weight < enoughSamples/2 && d.held.weight < 2*enoughSamples
 	// The threshold is one less than enoughSamples because a tracker restarts with seven
 	// samples after a step change.
-	return probed && d.held.weight >= enoughSamples-1
+	return !awaitsProbes && d.held.weight >= enoughSamples-1
 }
 
 // unsure reports whether the CPU demand is imprecise.

@@ -153,6 +153,22 @@ func TestFailureCancelsTheWaitingJobsOfABriefStage(t *testing.T) {
 	})
 }
 
+func TestCancellingABriefGroupDropsItsJobsAtAFullStage(t *testing.T) {
+	inBriefVisit(t, 4, func(ctx context.Context, p *pool.Pool, s *pool.Stage) {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		g := p.Group(ctx)
+		g.Go(s, nothing)
+		full := p.Stage("full", pool.Fixed(1))
+		defer occupy(t, full, 1)()
+		g.Go(full, mustNotRun(t))
+		began := time.Now()
+		time.AfterFunc(time.Millisecond, cancel)
+		wantIs(t, g.Wait(), pool.ErrNotStarted)
+		wantWithin(t, "time taken", time.Since(began), time.Millisecond, 100*time.Millisecond)
+	})
+}
+
 // This needs the real clock, on which the stage becomes brief by itself, and its counts are spread over the cores.
 func TestManyBriefJobsEachRunOnce(t *testing.T) {
 	const rounds, jobs = 2, 20_000

@@ -82,7 +82,7 @@ func drainPipeline(b *testing.B, results iter.Seq2[int, error], atQuarter func(p
 func BenchmarkPipeline(b *testing.B) {
 	const pages = pipelineItems / pageItems
 	// rill needs about a dozen calls at once to keep up when they take 5 ms.
-	for p, sizes := range map[pipeline][]int{0: {2, 16}, pipeline(5 * time.Millisecond): {16, 64}} {
+	for p, sizes := range map[pipeline][]int{0: {2, 16, 64}, pipeline(5 * time.Millisecond): {16, 64}} {
 		b.Run(fmt.Sprint("calls-of-", time.Duration(p)), func(b *testing.B) {
 			withTandem := func(atQuarter func(int), opts ...pool.Option) float64 {
 				in := pool.New("pipeline", opts...)

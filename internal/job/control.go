@@ -71,7 +71,7 @@ func (p *Pool) review() {
 	}
 	p.reviewFeedersLocked(now)
 	p.settleLocalsLocked()
-	p.finishSearchesLocked()
+	p.finishSearchesLocked(now)
 	p.reviewJournalLocked(now)
 }
 

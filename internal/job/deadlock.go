@@ -200,18 +200,17 @@ func (s *Stage) checkForDeadlockLocked() {
 	}
 }
 
-// restPerStep is the time for which a long search that found nothing puts off the next, for each of
-// its steps. That is about ten times what a step takes. A chain of waits that keeps growing would
-// otherwise be searched at every control step, in time that follows the square of its length.
+// After a search that finds no deadlock, the next is put off by restPerStep for each step that it took,
+// which is about ten times as long as the search. A chain of waits that keeps growing would otherwise
+// be searched at every control step, in time that follows the square of its length.
 const restPerStep = 5 * time.Microsecond
 
 // finishSearchesLocked is called at each control step.
-func (p *Pool) finishSearchesLocked() {
+func (p *Pool) finishSearchesLocked(now time.Duration) {
 	for _, s := range p.stages {
 		s.checkForDeadlockLocked()
 	}
-	p.searchAllIfDueLocked()
-	now := p.Clock.Now()
+	p.searchAllIfDueLocked(now)
 	if len(p.unsearched) == 0 || now < p.nextSearch {
 		return
 	}
@@ -329,8 +328,7 @@ func describeDeadlock(cycle []*wait) error {
 // falls or a holder leaves. Searching every wait takes time in proportion to their number.
 const searchAllPeriod = time.Second
 
-func (p *Pool) searchAllIfDueLocked() {
-	now := p.Clock.Now()
+func (p *Pool) searchAllIfDueLocked(now time.Duration) {
 	if now-p.searchedAll < searchAllPeriod || len(p.unsearched) > 0 {
 		return
 	}

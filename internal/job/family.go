@@ -31,15 +31,16 @@ type family struct {
 	one    [1]*Stage
 	added  int64
 	intake intake
-	idle   sync.Cond // no task may be pending
+	idle   sync.Cond // signalled when the last pending task may have ended
 
 	waits    list[*wait]  // of its tasks; guarded by the pool's lock
 	onAbsent func()       // if not nil, is called as absent rises
 	absent   atomic.Int32 // its tasks that others may pass
 
+	isDeep atomic.Bool // so many tasks wait that a feeder may be woken a little late
+
 	// left counts the tasks that have left the intake, and ended those that have ended. They are
 	// atomic so that tasks do not contend with the feeder for mu.
-	isDeep         atomic.Bool // so many tasks wait that a feeder may be woken a little late
 	left, ended    tally
 	wakeAt, idleAt atomic.Int64 // the values of left and ended that someone waits for, or 0
 }

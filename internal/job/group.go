@@ -126,7 +126,8 @@ func (g *Group) Wait() error {
 
 // awaitTasksLocked waits until no task is pending, and drops those that are queued if their context ends.
 func (g *Group) awaitTasksLocked() {
-	// Watching the context would cost more than local tasks do, so the control steps drop those.
+	// A group with local tasks is not watched, since that would cost more than they do. If it is
+	// cancelled, its queued tasks are dropped by the control steps' next sweep.
 	if g.pendingLocked() > 0 && g.local.Load() == nil && g.outer.Done() != nil {
 		stop := context.AfterFunc(g.ctx, g.dropQueued)
 		defer stop()

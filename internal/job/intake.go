@@ -44,7 +44,8 @@ type intake struct {
 
 func (in *intake) atLeast(depth int64) { in.least, in.depth = depth, max(in.depth, depth) }
 
-// leaveIntake is called as a task starts, or ends without having started. It reports whether it woke a feeder.
+// leaveIntake is called as a task starts, or ends without having started. It reports
+// whether that made room for a blocked feeder.
 func (t *task) leaveIntake() (woke bool) { return t.family != nil && t.family.noteLeft(t.shard()) }
 
 func (f *family) noteLeft(shard gate.ShardID) (woke bool) {

@@ -144,7 +144,7 @@ func (o *observation) stopTiming(how outcome) {
 	if j.timing != nil {
 		j.timing.noteVisit(o, now)
 	}
-	if m.IsFlooded() { // Until a step has seen them, brief visits cost ten times as much.
+	if m.IsFlooded() { // Every visit to a new stage is timed and watched, until a step finds that they are brief.
 		p.Control.MakeStepDue()
 	}
 	p.Control.StepIfDue(now)

@@ -189,8 +189,8 @@ func (s *stream[I, O]) defaultWindowLocked() int {
 	e := s.flow.entry
 	window := min(max(windowFactor*e.pool.Control.Breadth(), leastWindow), greatestWindow)
 	if e.first.State.IsBrief() {
-		// The intake is as deep as it takes to keep the cores busy while the source is being woken.
-		// The same goes for the results and the loop.
+		// The intake holds enough inputs to keep the cores busy while the source is being woken. As
+		// many results must fit too, to keep them busy while the loop is being woken.
 		window = max(window, 2*s.depth)
 	}
 	for i, width := range e.widths {

@@ -52,8 +52,9 @@ type stream[I, O any] struct {
 	fed    chan struct{} // closed when the source has returned
 	raise  func()        // repeats the source's panic or Goexit; set before fed is closed
 
-	// These are for the source alone.
-	_     [cacheLine / 2]byte
+	_ [cacheLine / 2]byte // Every task reads the fields above, and the source writes those below.
+
+	// These two are for the source alone.
 	open  sharer[I, O] // of the latest item, if the next input may join it
 	items slab[item[I, O]]
 

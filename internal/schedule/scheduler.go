@@ -289,7 +289,7 @@ func (s *Scheduler) Dispatch() {
 }
 
 // uncontendIfClear lets jobs take the stage's workers without the lock, if none waits for one.
-// Otherwise the next job of a backlog would find the gate contended, and so contend it for the next.
+// Otherwise each job of a backlog would have to queue, which would keep the gate contended for the next.
 func (s *Scheduler) uncontendIfClear(stage *Stage) {
 	if stage.tasks+stage.callers+stage.waiters.len == 0 && !s.closed && !s.paced(&stage.Dependency) {
 		stage.gate.SetContendedLocked(false)
