@@ -8,7 +8,7 @@ const (
 	// dipSigmas is the allowance for chance in a dip. It is low, since to miss a queue costs only latency.
 	dipSigmas = 1.5
 	// patientProbes is how many probes in a row must show no dip before a baseline is given up, unless
-	// the latency is steady. Replicas that have no limit yet can keep a queue full for a while.
+	// the latency is steady and the baseline was trusted. Replicas that have no limit yet can keep a queue full for a while.
 	patientProbes = 3
 	// steadyRounds in a row with the same latency show that the cuts between them did nothing.
 	steadyRounds = 3
@@ -92,7 +92,9 @@ func (k *knee) hasSlowedUnderCuts(r *result) bool {
 	rise, stdErr := k.held.slowerThan(&k.baseline)
 	varied := k.held.spread > max(queueSpread, keptSpread*k.baseline.spread)
 	wasCut := r.inFlight < shrunk*k.doubt.before.inFlight
-	return varied && wasCut && rise > k.target()+stdErr/2 && !k.explainsRise()
+	// A queue that drained during the round widens the spread too, but leaves the cost below the time.
+	drained := k.held.cost < k.held.time+k.held.spread/2
+	return varied && !drained && wasCut && rise > k.target()+stdErr/2 && !k.explainsRise()
 }
 
 // judgeSlowProbe answers a probe whose calls were well above the baseline, given its dip and that dip's error.
@@ -106,7 +108,7 @@ func (l *Limiter) judgeSlowProbe(r *result, dip, stdErr float64) {
 		d.unmoved = 0 // The calls are still getting slower.
 	case dip > r.time-k.baseline.time:
 		d.unmoved = 0 // The probe is nearer to the baseline than to the calls at the full size.
-	case !k.isStuck() && d.unmoved+1 < patientProbes:
+	case (k.checks > 0 || !k.isStuck()) && d.unmoved+1 < patientProbes:
 		d.unmoved++
 	default:
 		k.held.add(r.reading)

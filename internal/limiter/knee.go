@@ -35,6 +35,7 @@ type knee struct {
 	baseline reading // of calls that did not queue
 	rounds   int     // in the baseline
 	suspect  bool    // the baseline's calls may have queued
+	checks   int     // probes that must still agree with the baseline before it is trusted
 	held     reading // of the calls at this size
 	calm     int     // rounds in a row that showed no queue
 	idle     int     // rounds in a row in which the limit held nobody back

@@ -10,9 +10,13 @@ const (
 	// settled fleet. A queue that forms later shows as a rise in latency.
 	listenedTicks = 4 * settledPeriods
 	// Each window adds to the evidence the standard errors by which its calls were quicker, less
-	// one. It adds at most loudTick, so that no single window is proof. It takes away at most
-	// quietTick, since settled replicas probe at only some of the ticks.
-	loudTick, quietTick = sigmas, 0.2
+	// one. It takes away at most quietTick, since settled replicas probe at only some of the ticks.
+	quietTick = 0.2
+	// usualWander is the least standard error of a window, since a healthy latency wanders by about that much.
+	usualWander = 0.12
+	// listenLag is the call times by which a window is timed later than a probe's. A queue drains more
+	// slowly while replicas with no limit feed it.
+	listenLag = 0.5
 )
 
 // A listener notices the probes of other replicas. A replica that starts while a dependency is
@@ -25,7 +29,7 @@ type listener struct {
 	ticks  int
 }
 
-// listen times the calls that begin in each window. It changes no limit until they are clearly quicker.
+// listen times the calls that begin in each window.
 func (l *Limiter) listen(at Moment) {
 	e := &l.listener
 	if !e.active {
@@ -39,7 +43,7 @@ func (l *Limiter) listen(at Moment) {
 	e.active = false
 	if e.round.times.total >= fewestTimes-1 {
 		r := e.round.result(at.Now)
-		l.judgeWindow(&r)
+		l.knee.judgeWindow(&r)
 	}
 }
 
@@ -53,25 +57,41 @@ func (e *listener) openIfDue(at Moment, usual *reading) {
 	if !open {
 		return
 	}
+	lag := duration(listenLag * callTime)
 	e.ticks++
-	e.active, e.until, e.next = true, w.until, at.Now+period/2
-	e.round = round{wanted: math.MaxInt, after: w.drained}
+	e.active, e.until, e.next = true, w.until+lag, at.Now+period/2
+	e.round = round{wanted: math.MaxInt, after: w.drained + lag}
 }
 
-// judgeWindow starts to limit callers once the windows have shown a queue that others keep short.
-func (l *Limiter) judgeWindow(r *result) {
-	k, w := &l.knee, &l.knee.watch
-	usual := w.recent
-	if usual.calls == 0 || r.cpuBound || r.isMixed() || usual.isMixed() || k.baseline.isMixed() {
+// judgeWindow adds a window to the evidence that other replicas are probing.
+func (k *knee) judgeWindow(r *result) {
+	w := &k.watch
+	if w.recent.calls == 0 || r.cpuBound || r.isMixed() || w.recent.isMixed() || k.baseline.isMixed() {
 		return
 	}
-	rise, stdErr := r.since(&usual)
-	// A latency that wanders by itself is often quicker in a window too.
-	noise := max(stdErr, w.unrest/2, slightRise/2)
-	w.heard = max(0, w.heard+min(max(-rise/noise-1, -quietTick), loudTick))
+	rise, stdErr := r.since(&w.recent)
+	evidence := max(-rise/max(stdErr, usualWander)-1, -quietTick)
+	w.heard = max(0, w.heard+min(evidence, proofSigmas))
+	if evidence > 0 {
+		w.dipped = r.reading
+	}
+}
+
+// showsOthersProbing reports whether calls were clearly quicker in the windows, and are slow again in this
+// round. A dependency that has warmed up or recovered stays quick.
+func (w *watch) showsOthersProbing(r *result) bool {
 	if w.heard <= sigmas {
-		return
+		return false
 	}
-	k.rebase(r.reading)
-	l.limitCallers(k.size, usual)
+	rise, stdErr := r.since(&w.dipped)
+	return rise > slightRise+sigmas*stdErr
+}
+
+// joinOthers limits callers to the size at which this round's calls would have been on target. The
+// calls of the window become the baseline.
+func (l *Limiter) joinOthers(r *result) {
+	k := &l.knee
+	k.rebase(k.watch.dipped)
+	rise, _ := r.since(&k.baseline)
+	l.limitCallers(r.inFlight*math.Exp(min(0, k.target()-rise)), r.reading)
 }

@@ -110,7 +110,7 @@ func (k *knee) isSettled() bool {
 	const mostlyKept = 0.8
 	rise, stdErr := k.held.slowerThan(&k.baseline)
 	// If only the throughput keeps the size from falling, the baseline is probably too low.
-	sound := !k.suspect && k.baseline.variance < square(settledError) && k.size > k.leastSize()
+	sound := !k.suspect && k.checks == 0 && k.baseline.variance < square(settledError) && k.size > k.leastSize()
 	return sound && rise < k.target()+slightRise+stdErr && k.size > mostlyKept*k.checked
 }
 
@@ -129,6 +129,9 @@ func (l *Limiter) judgeProbe(r *result) {
 		return
 	}
 	k.contention.found = false
+	if !k.isTooSlow() {
+		k.checks = max(0, k.checks-1)
+	}
 	l.learnFromProbe(r)
 }
 

@@ -15,6 +15,13 @@ const (
 	// costlyRise is a rise in reading.cost that counts as a slowdown. Where times vary widely, it shows
 	// several rounds before the rise in reading.time does, since cost covers every call in flight.
 	costlyRise = 0.4
+	// leastQueue is the least rise, a factor of 2.5, that is proof while callers still wait for their
+	// calls. The latency of a healthy dependency often wanders by less, and an overload soon passes it.
+	leastQueue = 0.92
+	// firstChecks is how many probes must agree with a baseline that was taken in an overload. Replicas
+	// that start into one all have baselines that are too slow, and only probes that all of them make
+	// can correct those.
+	firstChecks = 8
 	// slightWaste is a rise in the share of lost time that may be chance.
 	slightWaste = 0.05
 )
@@ -23,13 +30,13 @@ const (
 // no proof, since the dependency may have slowed by itself, and more calls are then needed.
 type watch struct {
 	recent    reading // of the last few rounds
-	unrest    float64 // the mean distance of a round's time from recent
 	risen     bool    // calls have slowed since the baseline
 	level     reading // of the rounds after the one in which they did
 	rounds    int     // since then
 	callTimes float64 // since then, or since the baseline was replaced
 	streak    streak
 	heard     float64 // the evidence that other replicas are probing
+	dipped    reading // of the window that last added to that evidence
 }
 
 // isWatching reports whether the calls are those of callers who have no limit.
@@ -37,6 +44,10 @@ func (l *Limiter) isWatching() bool { return !l.backlog && !l.knee.proven }
 
 func (l *Limiter) watchForOverload(r *result) {
 	k := &l.knee
+	if k.watch.showsOthersProbing(r) {
+		l.joinOthers(r)
+		return
+	}
 	if !k.showsOverload(r) {
 		k.watch.follow(r, &k.baseline)
 		k.followBaseline(r)
@@ -51,6 +62,9 @@ func (l *Limiter) watchForOverload(r *result) {
 
 // limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
 func (l *Limiter) limitCallers(size float64, before reading) {
+	if l.knee.rounds < soundRounds {
+		l.knee.checks = firstChecks
+	}
 	l.limitAtKnee(size)
 	l.knee.doubt.before, l.knee.contention.best = before, before
 	l.dropRounds()
@@ -86,14 +100,14 @@ func (w *watch) hasFallenPartWay(r *result, base *reading) bool {
 // hasRisenAgain reports whether calls are slower and more numerous than at the level to which they first rose.
 func (w *watch) hasRisenAgain(r *result, base *reading) bool {
 	change, stdErr := r.since(&w.level)
+	rise, riseErr := r.since(base)
 	added := math.Log(r.inFlight / w.level.inFlight)
 	if change > slightRise+proofSigmas*stdErr {
-		return added > slightRise
+		return added > slightRise && rise > leastQueue
 	}
 	// Cost also rises while the slow calls of a healthy dependency accumulate. So it is proof only if
 	// it is of many calls, the time agrees with it, and calls arrive faster than they have been ending.
 	const more = 1.25
-	rise, riseErr := r.since(base)
 	agrees := rise > proofSigmas*riseErr && change > slightRise-stdErr/2
 	excess := r.gap*more*max(r.finishing, base.finishing) < 1
 	costlier := r.cost-w.level.cost > clearRise && added > clearRise
@@ -102,9 +116,6 @@ func (w *watch) hasRisenAgain(r *result, base *reading) bool {
 
 // follow notes a round that showed no overload.
 func (w *watch) follow(r *result, base *reading) {
-	if w.recent.calls > 0 {
-		w.unrest += (math.Abs(r.time-w.recent.time) - w.unrest) / (2 * soundRounds)
-	}
 	w.recent.calls = min(w.recent.calls, soundRounds*r.calls)
 	w.recent.add(r.reading)
 	w.rounds++
