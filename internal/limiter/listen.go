@@ -71,7 +71,10 @@ func (k *knee) judgeWindow(r *result) {
 	}
 	rise, stdErr := r.since(&w.recent)
 	evidence := max(-rise/max(stdErr, usualWander)-1, -quietTick)
-	w.heard = max(0, w.heard+min(evidence, proofSigmas))
+	if r.calls < roundCalls/2 {
+		evidence = min(evidence, sigmas) // So few calls can be quick by chance, and are no proof alone.
+	}
+	w.heard = max(0, w.heard+evidence)
 	if evidence > 0 {
 		w.dipped = r.reading
 	}

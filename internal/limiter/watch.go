@@ -18,6 +18,8 @@ const (
 	// leastQueue is the least rise, a factor of 2.5, that is proof while callers still wait for their
 	// calls. The latency of a healthy dependency often wanders by less, and an overload soon passes it.
 	leastQueue = 0.92
+	// longQueueSpread is the widest spread that a queue of that length leaves, since all calls wait about as long.
+	longQueueSpread = 0.3
 	// firstChecks is how many probes must agree with a baseline that was taken in an overload. Replicas
 	// that start into one all have baselines that are too slow, and only probes that all of them make
 	// can correct those.
@@ -29,14 +31,15 @@ const (
 // A watch looks for proof of an overload while callers are not limited. Slower calls alone are
 // no proof, since the dependency may have slowed by itself, and more calls are then needed.
 type watch struct {
-	recent    reading // of the last few rounds
-	risen     bool    // calls have slowed since the baseline
-	level     reading // of the rounds after the one in which they did
-	rounds    int     // since then
-	callTimes float64 // since then, or since the baseline was replaced
-	streak    streak
-	heard     float64 // the evidence that other replicas are probing
-	dipped    reading // of the window that last added to that evidence
+	recent     reading // of the last few rounds
+	risen      bool    // calls have slowed since the baseline
+	risenTwice bool    // and again since their first level
+	level      reading // of the rounds after the one in which they did
+	rounds     int     // since then
+	callTimes  float64 // since then, or since the baseline was replaced
+	streak     streak
+	heard      float64 // the evidence that other replicas are probing
+	dipped     reading // of the window that last added to that evidence
 }
 
 // isWatching reports whether the calls are those of callers who have no limit.
@@ -86,7 +89,16 @@ func (k *knee) showsOverload(r *result) bool {
 	if !w.risen || w.level.calls == 0 || base.isMixed() || w.level.isMixed() {
 		return false
 	}
-	return w.hasRisenAgain(r, base) || w.hasFallenPartWay(r, base)
+	if !w.hasRisenAgain(r, base) {
+		return w.hasFallenPartWay(r, base)
+	}
+	// Calls that share a queue are alike. Varied calls may have set their level too low by chance, so they
+	// must rise once more.
+	if r.spread > longQueueSpread && !w.risenTwice {
+		w.level, w.risenTwice = r.reading, true
+		return false
+	}
+	return true
 }
 
 // hasFallenPartWay reports whether calls are much quicker than at their level, and still slow. A queue
@@ -127,7 +139,7 @@ func (w *watch) follow(r *result, base *reading) {
 	// The round in which calls slow down is a mix of two speeds, so the level starts with the next.
 	rise, stdErr := r.since(base)
 	if rise > slightRise+sigmas*stdErr || rise > 0 && r.cost > base.cost+costlyRise {
-		w.risen, w.level, w.rounds, w.callTimes = true, reading{}, 0, 0
+		w.risen, w.risenTwice, w.level, w.rounds, w.callTimes = true, false, reading{}, 0, 0
 	}
 }
 

@@ -1,0 +1,64 @@
+package limiter
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+)
+
+// A fleet is replicas whose calls wait in one queue, first come, first served.
+type fleet struct {
+	replicas []driver
+	free     []time.Duration // when each of the dependency's servers is next free
+	chance   *rand.Rand
+	calls    int
+	took     time.Duration // by those calls together
+}
+
+func (f *fleet) serve(now time.Duration, _ int) (time.Duration, Outcome) {
+	first := 0
+	for i, free := range f.free {
+		if free < f.free[first] {
+			first = i
+		}
+	}
+	work := time.Duration(float64(callTime) * (0.8 + 0.4*f.chance.Float64()))
+	f.free[first] = max(f.free[first], now) + work
+	took := f.free[first] - now
+	f.calls++
+	f.took += took
+	return took, Succeeded
+}
+
+// run offers each replica Poisson arrivals, which together are load times the dependency's capacity.
+func (f *fleet) run(length time.Duration, load float64) {
+	perMillisecond := load * float64(len(f.free)) / float64(len(f.replicas)) / float64(callTime.Milliseconds())
+	for range length.Milliseconds() {
+		for i := range f.replicas {
+			gap := time.Hour
+			if f.chance.Float64() < perMillisecond {
+				gap = time.Millisecond
+			}
+			f.replicas[i].run(time.Millisecond, gap, f.serve)
+		}
+	}
+}
+
+func TestReplicasThatStartIntoAnOverloadSettleNearTheKnee(t *testing.T) {
+	const runs, replicas, servers, load, half = 10, 12, 36, 1.9, 250 * callTime
+	var calls int
+	var took time.Duration
+	for seed := range uint64(runs) {
+		f := fleet{replicas: make([]driver, replicas), free: make([]time.Duration, servers), chance: rand.New(rand.NewPCG(seed, 0))}
+		f.run(half, load)
+		f.calls, f.took = 0, 0
+		f.run(half, load)
+		calls, took = calls+f.calls, took+f.took
+	}
+	if mean := took / time.Duration(calls); mean > callTime*3/2 {
+		t.Errorf("calls took %v, want at most 1.5 times %v", mean, callTime)
+	}
+	if capacity := int(runs * servers * half / callTime); calls < capacity*9/10 {
+		t.Errorf("%d of %d calls were served", calls, capacity)
+	}
+}

@@ -1,0 +1,67 @@
+package limiter
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+)
+
+// refusingRuns returns in how many of the runs a caller was refused. Each has a dependency of its own.
+func refusingRuns(runs uint64, gap time.Duration, draw func(*rand.Rand) dependency) (refusing int) {
+	for seed := range runs {
+		var d driver
+		d.run(200*callTime, gap, draw(rand.New(rand.NewPCG(seed, 0))))
+		if d.refused > 0 {
+			refusing++
+		}
+	}
+	return refusing
+}
+
+func TestCallersAreSeldomLimitedIfVariedCallsSlowFourfold(t *testing.T) {
+	const runs = 400
+	refusing := refusingRuns(runs, callTime/5, func(chance *rand.Rand) dependency {
+		slowsAt := time.Duration(5+chance.IntN(40)) * callTime
+		return func(now time.Duration, _ int) (time.Duration, Outcome) {
+			median := callTime
+			if now > slowsAt {
+				median *= 4
+			}
+			return time.Duration(float64(median) * math.Exp(chance.NormFloat64())), Succeeded
+		}
+	})
+	if refusing > runs/200 {
+		t.Errorf("callers were refused in %d of %d runs", refusing, runs)
+	}
+}
+
+func TestCallersAreNotLimitedIfLatencySwingsTwofold(t *testing.T) {
+	const runs = 50
+	refusing := refusingRuns(runs, callTime/20, func(chance *rand.Rand) dependency {
+		cycle := time.Duration(80+chance.IntN(80)) * callTime
+		return func(now time.Duration, _ int) (time.Duration, Outcome) {
+			factor := 1.5 - math.Cos(2*math.Pi*now.Seconds()/cycle.Seconds())/2
+			return time.Duration(float64(callTime) * factor), Succeeded
+		}
+	})
+	if refusing > 0 {
+		t.Errorf("callers were refused in %d of %d runs", refusing, runs)
+	}
+}
+
+func TestCallersAreNotLimitedIfADependencyWarmsUp(t *testing.T) {
+	const runs = 50
+	refusing := refusingRuns(runs, callTime/20, func(chance *rand.Rand) dependency {
+		warmAt := time.Duration(10+chance.IntN(150)) * callTime
+		return func(now time.Duration, _ int) (time.Duration, Outcome) {
+			if now < warmAt {
+				return 3 * callTime, Succeeded
+			}
+			return callTime, Succeeded
+		}
+	})
+	if refusing > 0 {
+		t.Errorf("callers were refused in %d of %d runs", refusing, runs)
+	}
+}
