@@ -12,8 +12,8 @@ const (
 	// Each window adds to the evidence the standard errors by which its calls were quicker, less
 	// one. It takes away at most quietTick, since settled replicas probe at only some of the ticks.
 	quietTick = 0.2
-	// usualWander is the least standard error of a window, since a healthy latency wanders by about that much.
-	usualWander = 0.12
+	// leastWander is how far a healthy latency is taken to wander, however steady it has been.
+	leastWander = 0.12
 	// listenLag is the call times by which a window is timed later than a probe's. A queue drains more
 	// slowly while replicas with no limit feed it.
 	listenLag = 0.5
@@ -70,7 +70,9 @@ func (k *knee) judgeWindow(r *result) {
 		return
 	}
 	rise, stdErr := r.since(&w.recent)
-	evidence := max(-rise/max(stdErr, usualWander)-1, -quietTick)
+	// A latency that wanders by itself is often quicker in a window too.
+	noise := max(stdErr, w.unrest/2, leastWander)
+	evidence := max(-rise/noise-1, -quietTick)
 	if r.calls < roundCalls/2 {
 		evidence = min(evidence, sigmas) // So few calls can be quick by chance, and are no proof alone.
 	}

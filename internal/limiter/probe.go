@@ -129,10 +129,19 @@ func (l *Limiter) judgeProbe(r *result) {
 		return
 	}
 	k.contention.found = false
-	if !k.isTooSlow() {
-		k.checks = max(0, k.checks-1)
-	}
+	k.countCheck()
 	l.learnFromProbe(r)
+}
+
+// countCheck notes a probe of a baseline that was taken in an overload.
+func (k *knee) countCheck() {
+	switch {
+	case k.checks == 0 || k.isTooSlow():
+	case k.held.spread > longQueueSpread:
+		k.checks = 0 // The calls vary too much to be in a long queue, so the baseline cannot be far too slow.
+	default:
+		k.checks--
+	}
 }
 
 // learnFromProbe updates the baseline, and then the size.

@@ -32,6 +32,7 @@ const (
 // no proof, since the dependency may have slowed by itself, and more calls are then needed.
 type watch struct {
 	recent     reading // of the last few rounds
+	unrest     float64 // the mean distance of a round's time from recent
 	risen      bool    // calls have slowed since the baseline
 	risenTwice bool    // and again since their first level
 	level      reading // of the rounds after the one in which they did
@@ -92,9 +93,9 @@ func (k *knee) showsOverload(r *result) bool {
 	if !w.hasRisenAgain(r, base) {
 		return w.hasFallenPartWay(r, base)
 	}
-	// Calls that share a queue are alike. Varied calls may have set their level too low by chance, so they
-	// must rise once more.
-	if r.spread > longQueueSpread && !w.risenTwice {
+	// Calls that share a queue are alike. Varied ones that kept their level for some rounds may have set it
+	// too low by chance, or have only now slowed, so they must rise once more.
+	if r.spread > longQueueSpread && w.rounds >= soundRounds && !w.risenTwice {
 		w.level, w.risenTwice = r.reading, true
 		return false
 	}
@@ -128,6 +129,9 @@ func (w *watch) hasRisenAgain(r *result, base *reading) bool {
 
 // follow notes a round that showed no overload.
 func (w *watch) follow(r *result, base *reading) {
+	if w.recent.calls > 0 {
+		w.unrest += (math.Abs(r.time-w.recent.time) - w.unrest) / (2 * soundRounds)
+	}
 	w.recent.calls = min(w.recent.calls, soundRounds*r.calls)
 	w.recent.add(r.reading)
 	w.rounds++
