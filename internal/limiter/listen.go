@@ -70,8 +70,10 @@ func (k *knee) judgeWindow(r *result) {
 		return
 	}
 	rise, stdErr := r.since(&w.recent)
-	// A latency that wanders by itself is often quicker in a window too.
-	noise := max(stdErr, w.unrest/2, leastWander)
+	// A latency that wanders by itself is often quicker in a window too. Where calls slow one another, it
+	// also follows the number of them in flight, which varies by its square root.
+	crowdError := 1 / math.Sqrt(w.recent.inFlight)
+	noise := max(stdErr, w.unrest/2, crowdError/2, leastWander)
 	evidence := max(-rise/noise-1, -quietTick)
 	if r.calls < roundCalls/2 {
 		evidence = min(evidence, sigmas) // So few calls can be quick by chance, and are no proof alone.
@@ -99,4 +101,5 @@ func (l *Limiter) joinOthers(r *result) {
 	k.rebase(k.watch.dipped)
 	rise, _ := r.since(&k.baseline)
 	l.limitCallers(r.inFlight*math.Exp(min(0, k.target()-rise)), r.reading)
+	k.contention.suspected = true // This replica's own calls may have caused the dips.
 }

@@ -95,7 +95,8 @@ func (k *knee) showsOverload(r *result) bool {
 	}
 	// Calls that share a queue are alike. Varied ones that kept their level for some rounds may have set it
 	// too low by chance, or have only now slowed, so they must rise once more.
-	if r.spread > longQueueSpread && w.rounds >= soundRounds && !w.risenTwice {
+	varied := r.spread > longQueueSpread && base.spread > longQueueSpread/2
+	if varied && w.rounds >= soundRounds && !w.risenTwice {
 		w.level, w.risenTwice = r.reading, true
 		return false
 	}
