@@ -18,6 +18,8 @@ const (
 	heavyLoad = 0.9
 	// sameDelay is the relative gain in mean response time below which more workers are not added.
 	sameDelay = 0.002
+	// Below rarelyBusy workers in use, visits so seldom overlap that a search would find nothing to gain.
+	rarelyBusy = 0.05
 	// mostModelled is the most waiting visits that are solved for, since the cost
 	// grows with them. Beyond it, the spare workers are extrapolated as the square root of the busy
 	// ones.
@@ -75,6 +77,9 @@ func (t traffic) leastDelay() (workers int, ok bool) {
 	// However light the load, two visits may overlap, and one more worker lets the next start
 	// without a gap.
 	fewest := int(max(math.Round(t.busy()), min(math.Ceil(t.cores), 2))) + 1
+	if t.busy() < rarelyBusy {
+		return fewest, true
+	}
 	unit := max(1, int(math.Sqrt(t.busy())/rungsPerDeviation))
 	least := math.Inf(1)
 	for rung, extra := 0, 0; rung < rungs; rung, extra = rung+1, extra+max(unit, extra/2) {
