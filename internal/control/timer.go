@@ -12,6 +12,9 @@ const (
 	hurriedPeriod = 4 * time.Millisecond
 	calmPeriod    = 10 * time.Millisecond
 	longestPeriod = 500 * time.Millisecond
+	// While no size changes and no caller with a deadline queues, the time between steps grows to
+	// 1/settledPart of the time since the last change, up to settledPeriod.
+	settledPart, settledPeriod = 32, 40 * time.Millisecond
 	// Limiters react to each call without a step, so a pool whose jobs mostly wait needs only
 	// stepsPerCall steps in a call time. Jobs count as mostly waiting while the CPU has room for
 	// more than idleRoom times its present use.
@@ -156,6 +159,8 @@ func (c *Controller) scheduleLocked(now time.Duration) {
 		period = max(calmPeriod, c.callPeriod)
 	case queued > 0 && !cpu.Full:
 		period = hurriedPeriod
+	case queued == 0 || c.Estimates.Budget == 0:
+		period = min(max(calmPeriod, (now-c.Resizes.latest)/settledPart), settledPeriod)
 	}
 	period = max(period, periodPerStage*time.Duration(len(c.Stages)))
 	if pools := c.noteAwake(!c.window.CPU.Unmetered, queued > 0); queued == 0 || !c.timer.growing {
