@@ -135,6 +135,7 @@ type staffing struct {
 	stages     []sizer
 	searches   float64 // recent searches, less one for each searchSpacing since
 	overloaded bool    // arrivals exceed the CPU's capacity
+	backlog    bool    // jobs with no deadline are queued, so throughput matters and their delay does not
 	// blind turns the search off, and leaves every size to model.Staff.
 	blind bool
 }
@@ -159,12 +160,27 @@ func (a *adaptive) IgnoreDelay() { a.staffing.blind = true }
 func (s *staffing) begin(jobs traffic, e *estimator.Estimates) int {
 	s.stages = append(s.stages, make([]sizer, max(0, len(e.Stages)-len(s.stages)))...)
 	s.searches = max(0, s.searches-e.Elapsed.Seconds()/searchSpacing)
+	s.backlog = e.Queued > 0 && e.Budget == 0
 	s.overloaded = e.Rate > mostCPUCapacity(e)
 	if !e.Known {
 		s.door = sizer{previous: s.door.previous}
 		return 0
 	}
-	return s.size(&s.door, jobs)
+	s.size(&s.door, jobs)
+	if s.backlog {
+		s.door.answer += jobs.bunchAllowance()
+	}
+	return s.door.answer
+}
+
+// bunchAllowance returns the further jobs in flight that a backlog is given. Short jobs whose waits end
+// together run together and then all wait again, which leaves the cores idle. The allowance is at most half a
+// time slice of work for each core, so that other goroutines are hardly delayed.
+func (t traffic) bunchAllowance() int {
+	if t.cpu.Mean == 0 {
+		return 0
+	}
+	return int(min(t.waiting(), t.cores*model.GoSlice/t.cpu.Mean) / 2)
 }
 
 // forStage returns the workers for a stage's traffic. By the Golden Rule the entry
@@ -176,6 +192,11 @@ func (s *staffing) forStage(index int, t traffic) int {
 	door := s.door.traffic
 	if all := max(door.waiting(), door.busy()-door.waiting()); all > 0 && !s.blind {
 		workers = max(workers, int(math.Round(float64(s.door.answer)*min(1, t.waiting()/all))))
+	}
+	// Visits so short that every admitted job could make one within a time slice cannot crowd the cores. Fewer
+	// workers would only be held by goroutines that have yet to be run.
+	if s.backlog && float64(s.door.answer)*t.cpu.Mean < model.GoSlice {
+		workers = max(workers, s.door.answer)
 	}
 	return workers
 }
