@@ -92,3 +92,22 @@ func BenchmarkPlanWithRestlessDemands(b *testing.B) {
 		p.Plan(e)
 	}
 }
+
+func TestOnlyABacklogOfShortJobsGetsRoomForBunches(t *testing.T) {
+	plans := func(cpu float64) (requests, backlog policy.Plan) {
+		e := tandem([2]float64{cpu, 0}, [2]float64{0, 100 * cpu})
+		e.Rate, e.Queued = 2*e.CPUCapacity(), 1
+		e.RecentRate = e.Rate
+		backlog = policy.Default().Plan(e)
+		e.Budget = time.Second
+		return policy.Default().Plan(e), backlog
+	}
+	requests, backlog := plans(0.025)
+	if door := backlog.Door.Workers; door < requests.Door.Workers*5/4 || backlog.Stages[0].Workers < door {
+		t.Errorf("short jobs get %+v as a backlog, and %+v as requests", backlog, requests)
+	}
+	requests, backlog = plans(20)
+	if backlog.Door.Workers > requests.Door.Workers+1 || backlog.Stages[0].Workers != requests.Stages[0].Workers {
+		t.Errorf("long jobs get %+v as a backlog, and %+v as requests", backlog, requests)
+	}
+}
