@@ -67,7 +67,7 @@
 //
 //   - round.go, rounds.go, reading.go and histogram.go: how calls are timed.
 //   - knee.go, grow.go, hold.go and probe.go: the three states. tick.go: when replicas probe.
-//   - watch.go and streak.go: what proves an overload. listen.go: what shows that other replicas limit one.
+//   - watch.go and streak.go: what proves an overload. listen.go: how a new replica notices the others.
 //   - doubt.go: whether slow calls under a limit still queue.
 //   - straggler.go: calls that hold a place for far longer than the others.
 //   - contention.go: a dependency that has no knee.

@@ -8,7 +8,8 @@ const (
 	// dipSigmas is the allowance for chance in a dip. It is low, since to miss a queue costs only latency.
 	dipSigmas = 1.5
 	// patientProbes is how many probes in a row must show no dip before a baseline is given up, unless
-	// the latency is steady and the baseline was trusted. Replicas that have no limit yet can keep a queue full for a while.
+	// the latency is steady and the baseline was trusted. Replicas that have no limit yet can keep a
+	// queue full for a while.
 	patientProbes = 3
 	// steadyRounds in a row with the same latency show that the cuts between them did nothing.
 	steadyRounds = 3

@@ -14,6 +14,8 @@ const (
 	quietTick = 0.2
 	// leastWander is how far a healthy latency is taken to wander, however steady it has been.
 	leastWander = 0.12
+	// longestDip is the call times for which a probe, at its longest, keeps calls quick.
+	longestDip = 3 * (drainCalls + probeCalls)
 	// listenLag is the call times by which a window is timed later than a probe's. A queue drains more
 	// slowly while replicas with no limit feed it.
 	listenLag = 0.5
@@ -43,7 +45,7 @@ func (l *Limiter) listen(at Moment) {
 	e.active = false
 	if e.round.times.total >= fewestTimes-1 {
 		r := e.round.result(at.Now)
-		l.knee.judgeWindow(&r)
+		l.knee.judgeWindow(&r, at.Now)
 	}
 }
 
@@ -64,7 +66,7 @@ func (e *listener) openIfDue(at Moment, usual *reading) {
 }
 
 // judgeWindow adds a window to the evidence that other replicas are probing.
-func (k *knee) judgeWindow(r *result) {
+func (k *knee) judgeWindow(r *result, now time.Duration) {
 	w := &k.watch
 	if w.recent.calls == 0 || r.cpuBound || r.isMixed() || w.recent.isMixed() || k.baseline.isMixed() {
 		return
@@ -78,16 +80,16 @@ func (k *knee) judgeWindow(r *result) {
 	if r.calls < roundCalls/2 {
 		evidence = min(evidence, sigmas) // So few calls can be quick by chance, and are no proof alone.
 	}
-	w.heard = max(0, w.heard+evidence)
+	w.heard = max(0, min(w.heard, sigmas)+evidence) // Earlier windows never suffice without this one.
 	if evidence > 0 {
-		w.dipped = r.reading
+		w.dipped, w.dipEnds = r.reading, now+duration(longestDip*math.Exp(w.recent.time))
 	}
 }
 
-// showsOthersProbing reports whether calls were clearly quicker in the windows, and are slow again in this
-// round. A dependency that has warmed up or recovered stays quick.
-func (w *watch) showsOthersProbing(r *result) bool {
-	if w.heard <= sigmas {
+// showsOthersProbing reports whether calls were clearly quicker in the windows, and are slow again in a
+// round that opened soon after. A dependency that has warmed up or recovered stays quick.
+func (w *watch) showsOthersProbing(r *result, opened time.Duration) bool {
+	if w.heard <= sigmas || opened > w.dipEnds {
 		return false
 	}
 	rise, stdErr := r.since(&w.dipped)

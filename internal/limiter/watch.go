@@ -1,6 +1,9 @@
 package limiter
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// baselineCalls is the most calls that are merged into the baseline. With more, the baseline
@@ -34,13 +37,14 @@ type watch struct {
 	recent     reading // of the last few rounds
 	unrest     float64 // the mean distance of a round's time from recent
 	risen      bool    // calls have slowed since the baseline
-	risenTwice bool    // and again since their first level
+	risenTwice bool    // calls have slowed again since their first level
 	level      reading // of the rounds after the one in which they did
 	rounds     int     // since then
 	callTimes  float64 // since then, or since the baseline was replaced
 	streak     streak
-	heard      float64 // the evidence that other replicas are probing
-	dipped     reading // of the window that last added to that evidence
+	heard      float64       // the evidence that other replicas are probing
+	dipped     reading       // of the window that last added to that evidence
+	dipEnds    time.Duration // by when calls must be slow again, if a probe caused that dip
 }
 
 // isWatching reports whether the calls are those of callers who have no limit.
@@ -48,7 +52,7 @@ func (l *Limiter) isWatching() bool { return !l.backlog && !l.knee.proven }
 
 func (l *Limiter) watchForOverload(r *result) {
 	k := &l.knee
-	if k.watch.showsOthersProbing(r) {
+	if k.watch.showsOthersProbing(r, l.round.opened) {
 		l.joinOthers(r)
 		return
 	}

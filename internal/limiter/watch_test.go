@@ -50,12 +50,12 @@ func TestCallersAreNotLimitedIfLatencySwingsTwofold(t *testing.T) {
 	}
 }
 
-func TestCallersAreNotLimitedIfADependencyWarmsUp(t *testing.T) {
-	const runs = 50
-	refusing := refusingRuns(runs, callTime/20, func(chance *rand.Rand) dependency {
-		warmAt := time.Duration(10+chance.IntN(150)) * callTime
+func TestCallersAreNotLimitedIfADependencyWarmsUpAndLaterSlows(t *testing.T) {
+	const runs = 200
+	refusing := refusingRuns(runs, callTime/8, func(chance *rand.Rand) dependency {
+		warmAt := time.Duration(10+chance.IntN(100)) * callTime
 		return func(now time.Duration, _ int) (time.Duration, Outcome) {
-			if now < warmAt {
+			if now < warmAt || now > warmAt+40*callTime {
 				return 3 * callTime, Succeeded
 			}
 			return callTime, Succeeded
