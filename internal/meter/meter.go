@@ -27,12 +27,15 @@ import (
 	"github.com/tandem-pool/tandem/internal/platform"
 )
 
-// What measuring may cost, in samples a second. A sample takes some microseconds, so together they stay near
-// 1% of a core.
+// What measuring may cost, in samples a second.
 const (
-	jobSamplesPerSecond   = 600
-	visitSamplesPerSecond = 1800 // for all the stages of a pool
+	jobSamplesPerSecond   = 4000
+	visitSamplesPerSecond = 12000 // for all the stages of a pool
 	leastStageSamples     = 250
+	// A sample costs some microseconds, which a full CPU takes from the jobs. So above a
+	// CPU utilization of busyLoad, jobSamplesPerSecond and visitSamplesPerSecond are
+	// multiplied by busyBudget.
+	busyLoad, busyBudget = 0.85, 0.15
 )
 
 // cacheLine covers the two adjacent lines that processors fetch together.
@@ -178,15 +181,18 @@ func (m *Meter) SleepsPerJob() float64 { return m.sleeps / max(1, m.finished) }
 
 // Tune sets the rates of sampling for the window after w.
 func (m *Meter) Tune(w *estimator.Window, e *estimator.Estimates, stages []*Stage) {
-	busyStages := 0
+	budget, busyStages := 1.0, 0
+	if e.Throughput*e.JobCPU.Mean > busyLoad*e.CPU.Share {
+		budget = busyBudget
+	}
 	for i := range w.Stages {
 		if w.Stages[i].Finished+w.Stages[i].Busy > 0 {
 			busyStages++
 		}
 	}
 	for i, s := range stages {
-		s.tune(&w.Stages[i], &e.Stages[i], w.Length, visitSamplesPerSecond/float64(max(1, busyStages)))
+		s.tune(&w.Stages[i], &e.Stages[i], w.Length, budget*visitSamplesPerSecond/float64(max(1, busyStages)))
 	}
-	m.sampler.tune(w.Finished, w.Length, jobSamplesPerSecond)
+	m.sampler.tune(w.Finished, w.Length, budget*jobSamplesPerSecond)
 	m.tracer.refill(&w.CPU)
 }
