@@ -76,7 +76,7 @@ func (a *adaptive) Plan(e estimator.Estimates) Plan {
 func (a *adaptive) demand(e *estimator.Estimates) (rate float64, origin string) {
 	a.peak = max(e.RecentRate, a.peak*math.Exp(-e.Elapsed.Seconds()/peakMemory))
 	rate, origin = rateHeadroom*a.peak, fromPeak
-	if jobTime := e.JobCPU.Mean + e.JobWait.Mean; e.Queued > 0 && e.Budget == 0 && jobTime > 0 {
+	if jobTime := e.JobCPU.Mean + e.JobWait.Mean; hasBacklog(e) && jobTime > 0 {
 		// Queued jobs with no deadline no longer show in the arrival rate, but would all start now
 		// if they could.
 		if atOnce := float64(e.InFlight+e.Queued) / jobTime; atOnce > rate {
@@ -85,6 +85,9 @@ func (a *adaptive) demand(e *estimator.Estimates) (rate float64, origin string) 
 	}
 	return rate, origin
 }
+
+// hasBacklog reports whether jobs with no deadline are queued.
+func hasBacklog(e *estimator.Estimates) bool { return e.Queued > 0 && e.Budget == 0 }
 
 // outlook returns the jobs a second that can be admitted, and whether arrivals exceed the pool's
 // capacity.

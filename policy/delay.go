@@ -160,7 +160,7 @@ func (a *adaptive) IgnoreDelay() { a.staffing.blind = true }
 func (s *staffing) begin(jobs traffic, e *estimator.Estimates) int {
 	s.stages = append(s.stages, make([]sizer, max(0, len(e.Stages)-len(s.stages)))...)
 	s.searches = max(0, s.searches-e.Elapsed.Seconds()/searchSpacing)
-	s.backlog = e.Queued > 0 && e.Budget == 0
+	s.backlog = hasBacklog(e)
 	s.overloaded = e.Rate > mostCPUCapacity(e)
 	if !e.Known {
 		s.door = sizer{previous: s.door.previous}

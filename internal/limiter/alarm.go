@@ -51,7 +51,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	f := &l.refusals
 	f.before = f.limits
 	f.accepted = float64(max(1, min(int32(l.inFlight+1), d.lowest), f.cut.accepted[0], f.cut.accepted[1]))
-	f.silences, f.runPace = 0, 0
+	f.silences, f.runPace, f.askedToWait = 0, 0, retryAfter > 0
 
 	a := alarm{lowest: d.lowest, refusedAt: refusedAt, rest: callerRests * retryAfter.Seconds()}
 	if l.backlog {
@@ -164,15 +164,17 @@ func (l *Limiter) blamesCount(a *alarm) bool {
 func (l *Limiter) lowerCount(a *alarm) {
 	f := &l.refusals
 	inFlight := float64(max(1, l.inFlight))
-	oneRound := roundCalls + inFlight
-	a.horizon = min(a.horizon, max(oneRound, trustedSpans*a.accepted))
+	level := min(inFlight, max(1, float64(a.refusedAt-1)))
 	if f.count.level == 0 {
-		a.horizon = oneRound // A first count may be far too low.
+		f.count = trialCount(level)
+		a.horizon = f.count.horizon
+		return
 	}
+	a.horizon = min(a.horizon, max(roundCalls+inFlight, trustedSpans*a.accepted))
 	if l.callTime.mean > 0 {
 		a.horizon = max(a.horizon, a.rest*inFlight/l.callTime.mean)
 	}
-	f.count = countAt(min(inFlight, max(1, float64(a.refusedAt-1))), a.horizon)
+	f.count = countAt(level, a.horizon)
 }
 
 // refusedPace returns the rate that was refused, and the last that was known to be accepted.

@@ -27,6 +27,13 @@ func countAt(level, horizon float64) bound {
 	return bound{level: level, successes: horizon, step: 1, horizon: horizon}
 }
 
+// trialCount returns a count that rests on a few failures, and so may be far too low. It is kept for about
+// one round, but for no more than a few call times, since a low count takes long to make a round.
+func trialCount(level float64) bound {
+	const callTimes = 4
+	return countAt(level, min(roundCalls+level, callTimes*level))
+}
+
 // rateBelow returns a bound that starts below a rate that was refused.
 func rateBelow(level, horizon float64) bound { return bound{level: level, horizon: horizon} }
 

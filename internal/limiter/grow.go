@@ -43,7 +43,7 @@ func (l *Limiter) judgeGrowth(r *result, target float64) {
 	const tested = 0.75
 	k := &l.knee
 	k.held.add(r.reading)
-	rise, stdErr := k.held.slowerThan(&k.baseline)
+	rise, stdErr := k.held.costlierThan(&k.baseline)
 	switch {
 	case rise < math.Ln2/2 && rise < max(growthRise, stdErr):
 		k.baseline.add(k.held)

@@ -142,6 +142,16 @@ func (l *Limiter) retreat(r *result) {
 	}
 }
 
+// giveUpQueue caps a backlog's size at the knee itself, after a round in which calls queued and any timed out.
+// A queue gains a backlog little throughput, and each time-out loses an input. It takes more proof than
+// that, as in retreat, to go below the size that the backlog started with.
+func (l *Limiter) giveUpQueue(knee float64) {
+	k := &l.knee
+	k.proven, k.calm, k.contention = true, 0, contention{}
+	k.ceiling = max(l.first(), knee)
+	k.resize(k.size)
+}
+
 // releaseIfIdle ends a limit that has held nobody back for some rounds.
 func (l *Limiter) releaseIfIdle(r *result) {
 	k := &l.knee

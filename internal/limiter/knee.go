@@ -133,6 +133,10 @@ func (l *Limiter) steer(r *result) {
 		l.retreat(r)
 		return
 	}
+	if l.backlog && r.gaveUp && rise > 0 && k.size > l.first() {
+		l.giveUpQueue(r.inFlight * math.Exp(-rise))
+		return
+	}
 	target := k.target()
 	if rise < -proofSigmas*stdErr-slightRise {
 		k.rebase(r.reading) // The dependency has become quicker.

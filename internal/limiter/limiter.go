@@ -195,6 +195,7 @@ func (l *Limiter) first() float64 { return float64(max(FirstLimit, l.First, l.Le
 // Pace returns how many calls may start in a second, or 0 for any number.
 func (l *Limiter) Pace() float64 {
 	pace := lesserPace(l.refusals.pace(), l.refusals.runPace)
+	pace = lesserPace(pace, l.burstPace())
 	if size := l.size(); size < 1 && l.callTime.mean > 0 {
 		// A limit below one is one call at a time, with gaps between them.
 		pace = lesserPace(pace, size/l.callTime.mean)

@@ -29,8 +29,8 @@ type reading struct {
 	// the squared standard error of time.
 	time, spread, variance float64
 	// cost is the total time in flight divided by the calls that finished. It is noisy, but shows a
-	// queue that only a few slow calls meet.
-	cost float64
+	// queue that only a few slow calls meet. costVariance is its squared standard error if times are exponential.
+	cost, costVariance float64
 
 	inFlight  float64
 	wasted    float64 // the share of the time in flight whose calls were lost
@@ -62,6 +62,7 @@ func (r *reading) add(other reading) {
 	blend(&r.finishing, other.finishing)
 	r.calls = kept + other.calls
 	r.variance = square(1-weight)*r.variance + square(weight)*other.variance
+	r.costVariance = square(1-weight)*r.costVariance + square(weight)*other.costVariance
 }
 
 // since returns how much slower the calls are than those before, and the standard error of that.
@@ -83,6 +84,17 @@ func (r *reading) slowerThan(before *reading) (rise, stdErr float64) {
 		rise = max(rise, costRise)
 	}
 	return rise, stdErr
+}
+
+// costlierThan is like slowerThan, but weighs the rises in time and in cost by their precision. Where
+// times vary widely, cost is the more precise of the two as a measure of throughput.
+func (r *reading) costlierThan(before *reading) (rise, stdErr float64) {
+	rise, stdErr = r.slowerThan(before)
+	weight := square(stdErr) / (square(stdErr) + r.costVariance + before.costVariance)
+	rise += weight * (r.cost - before.cost - rise)
+	// Independent measures would leave this share of the error. These two come from the same calls, and leave more.
+	left := math.Sqrt(1 - weight)
+	return rise, stdErr * math.Sqrt(left)
 }
 
 // isMixed reports whether the calls are of unlike kinds, so that their time follows the mix.

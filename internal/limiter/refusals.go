@@ -19,6 +19,7 @@ type refusals struct {
 	limits
 	pausedUntil time.Duration
 	runPace     float64 // the pace until a call is next accepted, or 0
+	askedToWait bool    // the refusal that raised the last alarm named a wait
 
 	expected    int // successes until a refusal that had no ticket is forgotten
 	repeatsPass int // successes left for which refused repeats count; set when a repeat is accepted
@@ -26,6 +27,7 @@ type refusals struct {
 	cut         cut
 	silences    int // cuts in a row with no call accepted between them
 	silentSince time.Duration
+	pause       time.Duration // the latest since then
 	// down is set from when the dependency is found to refuse everything until it accepts a call.
 	down      bool
 	downSince time.Duration
@@ -244,7 +246,7 @@ func (l *Limiter) passRun() {
 	f.silences++
 	if f.silences == 1 {
 		// The calls in flight may still fill the dependency, so one more count is tried first.
-		f.count = countAt(float64(max(1, l.inFlight)), roundCalls)
+		f.count = trialCount(float64(max(1, l.inFlight)))
 		return
 	}
 	if f.silences == 2 {
@@ -259,14 +261,13 @@ func (l *Limiter) passRun() {
 
 // backOff answers refusals when no call has been accepted since the last cut.
 func (l *Limiter) backOff(now, retryAfter time.Duration) {
-	const mostDoublings = 12
 	f := &l.refusals
 	if !f.down {
 		f.down, f.downSince = true, now
 	}
 	f.silences++
 	if f.silences == 1 {
-		f.silentSince = now
+		f.silentSince, f.pause = now, 0
 		f.span.paused = retryAfter > 0
 	}
 	if f.silences >= fewestTimes && now-f.silentSince > longestPause {
@@ -281,12 +282,24 @@ func (l *Limiter) backOff(now, retryAfter time.Duration) {
 		f.pausedUntil = max(f.pausedUntil, now+retryAfter)
 	}
 	if l.inFlight < max(1, l.Least) {
-		pause := max(l.CallTime(), firstPause)
+		shortest := max(l.CallTime(), firstPause)
 		longest := min(longestPause, cmp.Or(l.LongestPause, longestPause))
-		pause = min(pause<<min(f.silences-1, mostDoublings), max(pause, longest))
-		f.pausedUntil = max(f.pausedUntil, now+pause)
+		f.pause = max(shortest, min(2*f.pause, longest))
+		f.pausedUntil = max(f.pausedUntil, now+f.pause)
 		if float64(l.Least) > level {
-			f.runPace = 1 / pause.Seconds() // The owner will not keep to the count, so its tries are spaced.
+			f.runPace = 1 / f.pause.Seconds() // The owner will not keep to the count, so its tries are spaced.
 		}
 	}
+}
+
+// burstPace returns a pace that spreads the starts that a count allows over a call time, or 0. A dependency that
+// names a wait probably has a quota, and may have refused only because many calls started at once.
+func (l *Limiter) burstPace() float64 {
+	// spare keeps the pace from binding in place of the count, where call times vary.
+	const spare = 1.3
+	f := &l.refusals
+	if !f.askedToWait || l.callTime.mean == 0 {
+		return 0
+	}
+	return spare * f.count.value() / l.callTime.mean
 }

@@ -165,10 +165,11 @@ func (r *round) result(now time.Duration) result {
 	const mostShed = 1.5
 	calls, seconds := r.times.total+float64(r.running), (now - r.opened).Seconds()
 	mean, spread := r.times.capped(calls)
+	finished := max(r.finished, 1)
 	return result{
 		reading: reading{
 			calls: calls, time: mean, spread: spread, variance: varianceOfTime(spread, calls),
-			cost:      math.Log(max(r.busy, shortestCall) / max(r.finished, 1)),
+			cost: math.Log(max(r.busy, shortestCall) / finished), costVariance: 1 / finished,
 			inFlight:  r.inFlight / float64(r.begun),
 			wasted:    r.wasted / max(r.wasted+r.used, shortestCall),
 			gap:       (r.latest - r.opened).Seconds() / float64(max(1, r.begun-1)),

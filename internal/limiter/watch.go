@@ -56,7 +56,7 @@ func (l *Limiter) watchForOverload(r *result) {
 		l.joinOthers(r)
 		return
 	}
-	if !k.showsOverload(r) {
+	if !k.weighOverload(r) {
 		k.watch.follow(r, &k.baseline)
 		k.followBaseline(r)
 		l.grow(r)
@@ -78,9 +78,9 @@ func (l *Limiter) limitCallers(size float64, before reading) {
 	l.dropRounds()
 }
 
-// showsOverload reports whether more calls are in flight and slower, and either callers
-// give up who did not before, or the time has not stayed at the level to which it first rose.
-func (k *knee) showsOverload(r *result) bool {
+// weighOverload reports whether more calls are in flight and slower, and either callers give up who did not
+// before, or the time has not stayed at the level to which it first rose. A rise that is not yet proof raises that level.
+func (k *knee) weighOverload(r *result) (proven bool) {
 	base, w := &k.baseline, &k.watch
 	if r.inFlight < crowded*base.inFlight || r.inFlight < fewestTimes {
 		return false

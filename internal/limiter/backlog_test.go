@@ -1,0 +1,105 @@
+package limiter
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+)
+
+// exponential returns a time with the given mean.
+func exponential(chance *rand.Rand, mean time.Duration) time.Duration {
+	return time.Duration(chance.ExpFloat64() * float64(mean))
+}
+
+func TestBacklogOfVariedCallsIsSeldomLeftNarrowByChance(t *testing.T) {
+	const runs = 300
+	narrow := 0
+	for seed := range uint64(runs) {
+		chance := rand.New(rand.NewPCG(seed, 0))
+		var d driver
+		d.run(10*callTime, 0, func(time.Duration, int) (time.Duration, Outcome) {
+			return exponential(chance, callTime), Succeeded
+		})
+		if d.Limit(true) < 128 {
+			narrow++
+		}
+	}
+	if narrow > runs/8 {
+		t.Errorf("%d of %d runs had a limit under 128 after ten call times", narrow, runs)
+	}
+}
+
+func TestBacklogThatSharesALinkNarrowsWhenCallsTimeOut(t *testing.T) {
+	const timeOut = 3 * callTime // which 5% of calls reach with FirstLimit in flight, and 22% with twice that
+	served, lost := 0, 0
+	for seed := range uint64(100) {
+		chance := rand.New(rand.NewPCG(seed, 0))
+		var d driver
+		d.run(40*callTime, 0, func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
+			took := exponential(chance, callTime*time.Duration(max(inFlight, FirstLimit))/FirstLimit)
+			if took > timeOut {
+				lost++
+				return timeOut, GaveUp
+			}
+			return took, Succeeded
+		})
+		served += d.served
+	}
+	share := float64(lost) / float64(lost+served)
+	if share > 0.16 {
+		t.Errorf("%.3f of the calls timed out, want at most 0.16", share)
+	}
+}
+
+func TestBacklogThatStartsWithBadInputsSoonWidens(t *testing.T) {
+	var d driver
+	for !d.IsBound() {
+		d.End(Moment{}, d.Begin(Moment{}, Caller{Backlog: true}), Failed, 0)
+	}
+	d.run(10*callTime, 0, unlimited)
+	if limit := d.Limit(true); limit < FirstLimit {
+		t.Errorf("ten call times later the limit is %d, want %d or more", limit, FirstLimit)
+	}
+}
+
+func TestFirstPauseInAnOutageIsOneCallTimeHoweverManyCallsWereInFlight(t *testing.T) {
+	var d driver
+	d.run(5*callTime, time.Millisecond, unlimited)
+	for d.PausedUntil() == 0 && d.now < time.Minute {
+		d.run(time.Millisecond, time.Millisecond, func(time.Duration, int) (time.Duration, Outcome) { return 0, Refused })
+	}
+	if pause := d.PausedUntil() - d.now; pause <= 0 || pause > callTime {
+		t.Errorf("the first pause is %v, want at most %v", pause, callTime)
+	}
+}
+
+// refuseBurst has a dependency accept FirstLimit of a backlog's calls, and refuse the others when the limit doubles.
+func (d *driver) refuseBurst(retryAfter time.Duration) {
+	d.run(callTime+time.Millisecond, 0, func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
+		if inFlight > FirstLimit {
+			return 0, Refused
+		}
+		return callTime, Succeeded
+	})
+	d.endCalls(Moment{Now: d.now}, retryAfter)
+}
+
+func TestStartsAreSpreadOnlyAfterARefusalThatNamesAWait(t *testing.T) {
+	for retryAfter, paced := range map[time.Duration]bool{0: false, time.Second: true} {
+		var d driver
+		d.refuseBurst(retryAfter)
+		if !d.IsBound() || d.Pace() > 0 != paced {
+			t.Errorf("after a wait of %v: bound %v, with a pace of %v", retryAfter, d.IsBound(), d.Pace())
+		}
+	}
+}
+
+func TestFirstCountIsRetestedSoonThoughAWaitWasNamed(t *testing.T) {
+	var d driver
+	d.refuseBurst(10*time.Second)
+	d.now = max(d.now, d.PausedUntil())
+	d.run(20*callTime, 0, unlimited)
+	if limit := d.Limit(true); limit < 2*FirstLimit {
+		t.Errorf("twenty call times later the limit is %d, want %d or more", limit, 2*FirstLimit)
+	}
+}
