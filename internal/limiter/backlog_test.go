@@ -96,7 +96,7 @@ func TestStartsAreSpreadOnlyAfterARefusalThatNamesAWait(t *testing.T) {
 
 func TestFirstCountIsRetestedSoonThoughAWaitWasNamed(t *testing.T) {
 	var d driver
-	d.refuseBurst(10*time.Second)
+	d.refuseBurst(10 * time.Second)
 	d.now = max(d.now, d.PausedUntil())
 	d.run(20*callTime, 0, unlimited)
 	if limit := d.Limit(true); limit < 2*FirstLimit {
