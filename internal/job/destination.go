@@ -181,6 +181,8 @@ func (d *destination) reasonLocked() string {
 		return fmt.Sprintf("it said that its quota is spent for another %v", left)
 	case d.limiter.PausedUntil() > now:
 		return fmt.Sprintf("it refuses every call, and is tried again in %v", left)
+	case !d.full.Load() && d.limiter.Pace() == 0:
+		return "it has lately refused calls, so their starts are spread out"
 	case !d.full.Load():
 		return fmt.Sprintf("it refuses more than about %.3g calls a second", d.limiter.Pace())
 	case cause == limiter.Count:

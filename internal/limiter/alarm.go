@@ -51,7 +51,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	f := &l.refusals
 	f.before = f.limits
 	f.accepted = float64(max(1, min(int32(l.inFlight+1), d.lowest), f.cut.accepted[0], f.cut.accepted[1]))
-	f.silences, f.runPace, f.askedToWait = 0, 0, retryAfter > 0
+	f.silences, f.runPace, f.refusedAt = 0, 0, refusedAt
 
 	a := alarm{lowest: d.lowest, refusedAt: refusedAt, rest: callerRests * retryAfter.Seconds()}
 	if l.backlog {

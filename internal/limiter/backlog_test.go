@@ -84,13 +84,29 @@ func (d *driver) refuseBurst(retryAfter time.Duration) {
 	d.endCalls(Moment{Now: d.now}, retryAfter)
 }
 
-func TestStartsAreSpreadOnlyAfterARefusalThatNamesAWait(t *testing.T) {
-	for retryAfter, paced := range map[time.Duration]bool{0: false, time.Second: true} {
-		var d driver
-		d.refuseBurst(retryAfter)
-		if !d.IsBound() || d.Pace() > 0 != paced {
-			t.Errorf("after a wait of %v: bound %v, with a pace of %v", retryAfter, d.IsBound(), d.Pace())
-		}
+func TestStartsAreSpreadOutUntilARefusalIsForgotten(t *testing.T) {
+	var d driver
+	d.refuseBurst(0)
+	if gap, want := d.Gap(), callTime/(2*FirstLimit); gap < want/2 || gap > 2*want || d.Pace() > 0 {
+		t.Errorf("after a refusal starts are %v apart with a pace of %v, want about %v and none", gap, d.Pace(), want)
+	}
+	d.run(20*callTime, 0, unlimited)
+	if gap := d.Gap(); gap > 0 {
+		t.Errorf("after %d successes starts are still %v apart", d.served, gap)
+	}
+}
+
+func TestBacklogResumesAtHalfTheSizeAtWhichEveryCallWasRefused(t *testing.T) {
+	var d driver
+	d.run(4*callTime, 0, unlimited)
+	refusedAt := 2 * d.InFlight()
+	d.run(10*callTime, 0, func(time.Duration, int) (time.Duration, Outcome) { return callTime / 10, Refused })
+	d.now = d.PausedUntil()
+	for d.IsBound() {
+		d.run(time.Millisecond, 0, unlimited)
+	}
+	if limit := d.Limit(true); limit < FirstLimit || limit > refusedAt/2 {
+		t.Errorf("the limit is %d, want from %d to %d", limit, FirstLimit, refusedAt/2)
 	}
 }
 

@@ -195,12 +195,21 @@ func (l *Limiter) first() float64 { return float64(max(FirstLimit, l.First, l.Le
 // Pace returns how many calls may start in a second, or 0 for any number.
 func (l *Limiter) Pace() float64 {
 	pace := lesserPace(l.refusals.pace(), l.refusals.runPace)
-	pace = lesserPace(pace, l.burstPace())
 	if size := l.size(); size < 1 && l.callTime.mean > 0 {
 		// A limit below one is one call at a time, with gaps between them.
 		pace = lesserPace(pace, size/l.callTime.mean)
 	}
 	return pace
+}
+
+// Gap returns the least time between two starts, or 0. It keeps to the Pace, and also spreads out bursts.
+func (l *Limiter) Gap() time.Duration {
+	const longest = time.Hour
+	pace := lesserPace(l.Pace(), l.burstPace())
+	if pace == 0 {
+		return 0
+	}
+	return duration(min(1/pace, longest.Seconds()))
 }
 
 func lesserPace(a, b float64) float64 {

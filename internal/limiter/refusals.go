@@ -19,9 +19,9 @@ type refusals struct {
 	limits
 	pausedUntil time.Duration
 	runPace     float64 // the pace until a call is next accepted, or 0
-	askedToWait bool    // the refusal that raised the last alarm named a wait
+	refusedAt   int32   // the calls in flight at the failure that raised the last alarm
 
-	expected    int // successes until a refusal that had no ticket is forgotten
+	expected    int // successes until the latest refusal is forgotten
 	repeatsPass int // successes left for which refused repeats count; set when a repeat is accepted
 
 	cut         cut
@@ -140,16 +140,16 @@ func (l *Limiter) weighRefusal(now time.Duration, call Call, retryAfter time.Dur
 	if call.began > max(f.lastTry, f.pausedUntil)+untriedGap {
 		f.downSince = now
 	}
-	f.lastTry = now
+	f.lastTry, f.expected = now, mostCalls
 	if call.number > f.span.begun { // Otherwise the call belongs to the last span.
 		f.span.failed++
 		if !f.isNews(call) {
 			f.span.repeats++
 		}
 	}
-	// In an outage every call may be a repeat, so refused repeats count if nothing has succeeded
-	// since the last cut.
-	onlyRefusals := f.cut.succeeded == 0 && f.cut.failed >= max(fewestTimes, l.begun-f.cut.begun-1)
+	// In an outage every call may be a repeat, so refused repeats count if all the calls from the
+	// last cut up to this one have failed.
+	onlyRefusals := f.cut.succeeded == 0 && f.cut.failed >= fewestTimes && call.number <= f.cut.begun+f.cut.failed+1
 	// Callers who can be refused lose by a pause, so only their first attempts can show an outage.
 	mayBeDown := (f.silences > 0 || onlyRefusals) && (call.Backlog || f.futility.inARow >= fewestTimes)
 	if f.isNews(call) || mayBeDown {
@@ -269,6 +269,7 @@ func (l *Limiter) backOff(now, retryAfter time.Duration) {
 	if f.silences == 1 {
 		f.silentSince, f.pause = now, 0
 		f.span.paused = retryAfter > 0
+		l.restartGrowth()
 	}
 	if f.silences >= fewestTimes && now-f.silentSince > longestPause {
 		f.rate = bound{} // The rate was lowered for an outage, and would outlast it.
@@ -292,14 +293,21 @@ func (l *Limiter) backOff(now, retryAfter time.Duration) {
 	}
 }
 
-// burstPace returns a pace that spreads the starts that a count allows over a call time, or 0. A dependency that
-// names a wait probably has a quota, and may have refused only because many calls started at once.
+// restartGrowth halves the size at which a backlog was refused, as TCP does after a time-out. At its full size the
+// backlog would use up a renewed quota at once, and have all its calls in flight refused again.
+func (l *Limiter) restartGrowth() {
+	if l.backlog {
+		l.knee.size = min(l.knee.size, max(l.first(), float64(l.refusals.refusedAt)/2))
+	}
+}
+
+// burstPace returns a pace that spreads a backlog's starts over a call time, or 0 if no call was lately refused.
+// Calls that start together are all refused before the first refusal can lower the limit.
 func (l *Limiter) burstPace() float64 {
-	// spare keeps the pace from binding in place of the count, where call times vary.
-	const spare = 1.3
-	f := &l.refusals
-	if !f.askedToWait || l.callTime.mean == 0 {
+	// spare lets the limit double in a call time, so that the pace does not bind in its place.
+	const spare = 2
+	if !l.backlog || l.refusals.expected == 0 || l.callTime.mean == 0 {
 		return 0
 	}
-	return spare * f.count.value() / l.callTime.mean
+	return spare * float64(l.Limit(true)) / l.callTime.mean
 }

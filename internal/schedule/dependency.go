@@ -112,7 +112,7 @@ func (s *Scheduler) follow(stage *Stage) {
 
 // paced reports whether starts have to be timed, and so must take the lock.
 func (s *Scheduler) paced(d *Dependency) bool {
-	return d.Cap.N > 0 || !s.Advisory && (d.Limiter.Pace() > 0 || max(d.Limiter.PausedUntil(), d.quotaEnd) > s.time)
+	return d.Cap.N > 0 || !s.Advisory && (d.Limiter.Gap() > 0 || max(d.Limiter.PausedUntil(), d.quotaEnd) > s.time)
 }
 
 // mayStart reports whether the pace allows a start now. If not, it asks for a dispatch when it will.

@@ -66,7 +66,7 @@ func (p *Pacer) Next(r Rate, l *limiter.Limiter) time.Duration {
 	if p.quotaLeft <= 0 {
 		next = max(next, p.quotaEnd)
 	}
-	if gap := gapOf(l); gap > 0 {
+	if gap := l.Gap(); gap > 0 {
 		next = max(next, p.lastGrant+gap)
 	}
 	return max(next, l.PausedUntil())
@@ -87,15 +87,6 @@ func (p *Pacer) Until(r Rate) time.Duration {
 	return max(p.quotaEnd, p.starts[len(p.starts)-1]+r.Per)
 }
 
-func gapOf(l *limiter.Limiter) time.Duration {
-	const longest = time.Hour
-	pace := l.Pace()
-	if pace == 0 {
-		return 0
-	}
-	return time.Duration(min(1/pace, longest.Seconds()) * float64(time.Second))
-}
-
 // Grant counts a call that has been let through.
 func (p *Pacer) Grant(r Rate, l *limiter.Limiter, now time.Duration) {
 	// timerLag is about how late a timer fires. When the gap between starts is under twice that,
@@ -107,7 +98,7 @@ func (p *Pacer) Grant(r Rate, l *limiter.Limiter, now time.Duration) {
 	if l == nil {
 		return
 	}
-	gap := gapOf(l)
+	gap := l.Gap()
 	if gap > p.lastGap {
 		p.lastGrant = now // The pace has just been lowered, and a burst would meet more refusals.
 	} else if gap > 0 {
