@@ -63,7 +63,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
 	f.shared.countAlarm(float64(f.span.failed) / a.calls)
 	if !f.isBound() {
-		f.unboundRate = a.rate()
+		f.unboundRate, f.shared.checked = a.rate(), a.rate()
 	}
 	lastSeries := f.series.tally
 	f.extendSeries(&a)

@@ -14,15 +14,15 @@ const (
 	// fullRatio is about how much rarer refusals are in a lull if the dependency is full.
 	fullRatio = 0.35
 	// These set the rate until the dependency is shown to be full. In a lull it is trialLull of what a full
-	// one would accept. Between lulls it is trialRush times the usual rate, so that delayed callers catch up.
-	trialLull, trialRush = 0.7, 2
+	// one would accept. Between lulls it is trialRush times the usual rate, so that delayed callers and their retries catch up.
+	trialLull, trialRush = 0.7, 3
 	// settlingCalls between lulls give the share of refusals that a lull is compared with.
 	settlingCalls = 12
 	// mostFlaky is the largest share of refusals that may be taken as unrelated to the load.
 	mostFlaky = 0.5
 	// These are the logarithms of the odds at which the dependency is taken to be flaky, and full.
 	// The first is higher, since a replica that wrongly drops its bound takes the others' share.
-	flakyEvidence, fullEvidence = 5, 3
+	flakyEvidence, fullEvidence = 5, 4
 )
 
 // lulls tell a dependency that other processes keep full from a flaky one, which refuses a share of its calls at
@@ -67,14 +67,15 @@ func (f *refusals) pace() float64 {
 
 // showFlakiness counts a call, and reports whether refusals have been shown not to depend on the load.
 func (u *lulls) showFlakiness(call Call, refused bool) bool {
-	// tooManyEvidence is the evidence of a full dependency that each call gives while over mostFlaky are refused.
+	// tooManyEvidence is the evidence of a full dependency that each call gives while clearly over mostFlaky are refused.
 	const tooManyEvidence = 0.25
 	if !call.inLull {
 		u.between.add(refused)
 	}
+	chance := sigmas * math.Sqrt(mostFlaky*(1-mostFlaky)/max(1, u.between.ended))
 	switch share := u.between.failedShare(); {
 	case u.between.ended < settlingCalls:
-	case share > mostFlaky:
+	case share > mostFlaky+chance:
 		u.evidence -= tooManyEvidence
 	case !call.inLull:
 	case refused:
@@ -88,6 +89,8 @@ func (u *lulls) showFlakiness(call Call, refused bool) bool {
 	u.evidence = max(u.evidence, -fullEvidence)
 	return u.evidence > flakyEvidence
 }
+
+func (u *lulls) withdrawProof() { u.proven, u.evidence = false, max(0, u.evidence) }
 
 // acceptFlakiness takes the present share of refusals as usual, and drops the bounds.
 func (l *Limiter) acceptFlakiness(now time.Duration) {

@@ -69,3 +69,18 @@ func TestFewCallersAreTurnedAwayFromAFlakyDependency(t *testing.T) {
 		t.Errorf("%.3f of the callers were turned away, want at most 0.1", mean)
 	}
 }
+
+func TestRateDoesNotSinkIfOverAThirdOfTheCallsAreRefusedByChance(t *testing.T) {
+	const seeds = 100
+	for _, gap := range []time.Duration{10 * time.Millisecond, 30 * time.Millisecond} {
+		var mean float64
+		for seed := range uint64(seeds) {
+			var d driver
+			d.offer(5*time.Second, gap, 0, unlimited)
+			mean += d.offer(40*time.Second, gap, 0, refusesByChance(0.38, seed)) / seeds
+		}
+		if mean > 0.05 {
+			t.Errorf("with a caller in each %v, %.3f of them were turned away, want at most 0.05", gap, mean)
+		}
+	}
+}

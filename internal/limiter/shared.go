@@ -13,6 +13,9 @@ const (
 	sharedCalls = 1000
 	// sharedHorizon lets a shared rate rise as any bound does once the refusals stop.
 	sharedHorizon = 2 * roundCalls
+	// doubtedFall is the fraction of its last checked level below which the callers' rate needs a new proof that
+	// the dependency is full. A replica's share of a full dependency seldom falls so far.
+	doubtedFall = 0.4
 )
 
 // shared is the state of a rate that other processes compete for, which shows in alarms that a
@@ -23,6 +26,7 @@ type shared struct {
 	left    int     // calls for which the rate stays shared
 	refused int     // calls in a row
 	credit  float64 // how many callers who are turned away may still raise the rate
+	checked float64 // the rate when lulls last began to test it, or before there was a bound
 	lulls   lulls
 }
 
@@ -46,11 +50,25 @@ func (s *shared) step() float64 {
 
 func (f *refusals) shareIfAlarmsGoOn(accepted float64) {
 	if f.shared.alarms >= 2 {
-		f.shared.left, f.count = sharedCalls, bound{}
-		if f.flakyShare > 0 {
-			f.flakyShare, f.pushback = 0, detector{} // More are refused than flakiness explained.
-		}
-		f.setSharedRate(accepted * (1 + sharedRefusals))
+		f.share(accepted * (1 + sharedRefusals))
+	}
+}
+
+// share starts to treat a rate as one that other processes compete for.
+func (f *refusals) share(rate float64) {
+	f.shared.left, f.shared.checked, f.count = sharedCalls, rate, bound{}
+	if f.flakyShare > 0 {
+		f.flakyShare, f.pushback = 0, detector{} // More are refused than flakiness explained.
+	}
+	f.setSharedRate(rate)
+}
+
+// doubtIfFallen has the lulls test a rate that has fallen far. Refusals that come at any load would
+// otherwise lower it without end, and leave too few calls to show that.
+func (f *refusals) doubtIfFallen() {
+	if f.rate.level > 0 && f.rate.level < doubtedFall*f.shared.checked {
+		f.share(f.rate.level)
+		f.shared.lulls.withdrawProof()
 	}
 }
 
@@ -63,9 +81,13 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	// Each call made lets creditPerCall callers who are turned away raise the rate, and at most
 	// mostCredit can be saved up. A flood of callers therefore cannot raise the rate without limit.
 	const creditPerCall, mostCredit = 1.5, 8
-	// More than outage refusals in a row mean that the dependency is down, and not merely shared.
+	// More than outage refusals in a row mean that the dependency is down, and not merely shared. Refusals end
+	// sooner than successes, so one more is needed for each call in flight.
 	const outage = 12
 	f, s := &l.refusals, &l.refusals.shared
+	if outcome == Refused && !l.backlog {
+		f.doubtIfFallen()
+	}
 	if s.left == 0 {
 		return false
 	}
@@ -76,7 +98,7 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	if outcome != Refused {
 		s.refused = 0
 	}
-	if s.refused > outage || f.rate.level == 0 || l.backlog {
+	if s.refused > outage+l.inFlight || f.rate.level == 0 || l.backlog {
 		s.left, s.alarms = 0, 0
 	}
 	if s.left > 0 && f.isNews(call) && s.lulls.showFlakiness(call, outcome == Refused) {
