@@ -18,9 +18,8 @@ const (
 // cores and locks. Each added call slows the others and also finishes a few more, so a size that keeps
 // the latency near the baseline would leave half of the throughput unused.
 type contention struct {
-	best      reading // had the highest throughput since the latency last rose
-	suspected bool    // a test is due, whatever the cuts show
-	found     bool    // the size was chosen for its throughput, and the baseline does not steer it
+	best  reading // had the highest throughput since the latency last rose
+	found bool    // the size was chosen for its throughput, and the baseline does not steer it
 }
 
 // throughput returns the logarithm of the calls that end in a second, by Little's law. It is more precise
@@ -38,14 +37,14 @@ func (k *knee) suspectsContention() bool {
 	chance := math.Sqrt(best.variance + held.variance)
 	// Cuts also lower the throughput of a dependency that has slowed by itself, and one
 	// whose calls have timed out must not be tried with more.
-	return k.contention.suspected || loss > notableLoss+chance && k.explainsRise() && k.ceiling == 0
+	return loss > notableLoss+chance && k.explainsRise() && k.ceiling == 0
 }
 
 // testContention has the next round made with factor times the calls in flight. That is done outside the
 // replicas' common schedule, so that the latency moves only if this process's own calls cause it.
 func (l *Limiter) testContention(factor float64) {
 	k := &l.knee
-	k.contention.best, k.contention.suspected = k.held, false
+	k.contention.best = k.held
 	l.probeAlone(factor * k.held.inFlight)
 	l.probe.testsContention = true
 }

@@ -103,5 +103,4 @@ func (l *Limiter) joinOthers(r *result) {
 	k.rebase(k.watch.dipped)
 	rise, _ := r.since(&k.baseline)
 	l.limitCallers(r.inFlight*math.Exp(min(0, k.target()-rise)), r.reading)
-	k.contention.suspected = true // This replica's own calls may have caused the dips.
 }

@@ -87,8 +87,7 @@ func (l *Limiter) nextRound(now time.Duration, probed bool) round {
 		}
 	}
 	next.wanted = min(next.wanted, max(int(k.size), 3*roundCalls))
-	wasCut := k.size < shrunk*k.doubt.before.inFlight
-	if k.held.calls == 0 && (!probed || wasCut) && !l.backlog {
+	if k.held.calls == 0 && !probed && !l.backlog {
 		// A new size may be far too small, and callers are refused until it has been judged.
 		next.wanted = min(next.wanted, int(k.size))
 	}
