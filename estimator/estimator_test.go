@@ -254,6 +254,21 @@ func TestTheWaitOfJobsWithNoStageSurvivesALongRunQueue(t *testing.T) {
 	near(t, "the wait", e.JobWait.Mean, 0.1, 0.05)
 }
 
+// Each window of this server ends while a few jobs happen to wait for its one core, which is idle in between.
+func TestJobsWithNoStageShowThatTheCoreIsNotTaken(t *testing.T) {
+	var est estimator.Estimator
+	var e estimator.Estimates
+	job := estimator.Job{Service: 2 * ms, Last: estimator.Door, Whole: estimator.Visit{Wall: 2 * ms, CPU: 2 * ms, Probed: true, Idle: true}}
+	for range 300 {
+		e = est.Observe(estimator.Window{
+			Length: window, Arrivals: 2, Finished: 2, InFlight: 2, Jobs: []estimator.Job{job, job},
+			CPU: estimator.CPUWindow{Cores: 1, Used: 4 * ms, Runnable: 1},
+		})
+	}
+	near(t, "cores", e.CPU.Cores, 1, 0.01)
+	near(t, "capacity", e.CPUCapacity(), 500, 0.05)
+}
+
 func TestOnlyVisitsSideBySideMakeAJobWaitLessThanItsStages(t *testing.T) {
 	for outside, want := range map[time.Duration]float64{0: 0.020, -10 * ms: 0.010} {
 		var est estimator.Estimator

@@ -38,7 +38,7 @@ func (w *Window) sawIdleCore() bool {
 			return true
 		}
 	}
-	return false
+	return slices.ContainsFunc(w.Jobs, func(j Job) bool { return j.Whole.Idle })
 }
 
 // A StageWindow is one stage's part of a [Window].

@@ -16,8 +16,8 @@ func goalStudies() []Study {
 		{"goal-overload", "p99 and goodput at twice the capacity, for goals of 1.5 to 10 times the idle p99", 8.8, Lab.goalOverload},
 		{"goal-peers", "the same for failsafe-go, and for the best static queue that holds each goal", 28, Lab.goalPeers},
 		{"goal-rate", "the p99 of a pool with no goal, at the rate that one watched at load 0.3 names", 10, Lab.goalRate},
-		{"delay-alike", "mean response at load 0.85 against a sweep of static sizes; jobs of 20 ms", 12, alikeJobs.sweep},
-		{"delay-heavy", "the same for jobs of 1 ms, of which one in fifty takes 100 ms", 12, heavyTailedJobs.sweep},
+		{"delay-alike", "mean response at load 0.8 against a sweep of static sizes; jobs of 50 ms", 12, Lab.delayOfAlikeJobs},
+		{"delay-heavy", "the same for jobs of 1 ms, of which one in fifty takes 100 ms", 12, Lab.delayOfHeavyTailedJobs},
 		{"agreement", "a snapshot's predicted and measured means at loads 0.6, 0.8 and 0.9", 8.4, Lab.agreement},
 		{"predict-classes", "the mean of each of three classes, at two mixes that the pool has not met", 4, Lab.classPredictions},
 	}

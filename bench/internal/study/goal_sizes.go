@@ -12,14 +12,18 @@ import (
 )
 
 var (
-	alikeJobs       = service{"alike", []scenario.Demand{scenario.Visiting(20, 0)}}
+	alikeJobs       = service{"alike", []scenario.Demand{scenario.Visiting(50, 0)}}
 	heavyTailedJobs = service{"heavy-tailed", []scenario.Demand{{CPU: time.Millisecond, Visits: 1, RareShare: 0.02, RareCPU: 100 * time.Millisecond}}}
 )
 
-// sweep gives the same jobs to static sizes and to the default policy, with and
-// without its prediction of delay.
-func (v service) sweep(l Lab) ([]Finding, error) {
-	const at, tolerance = 0.85, 0.15
+func (l Lab) delayOfAlikeJobs() ([]Finding, error) { return alikeJobs.sweep(l, 0.05) }
+
+func (l Lab) delayOfHeavyTailedJobs() ([]Finding, error) { return heavyTailedJobs.sweep(l, 0.1) }
+
+// sweep gives the same jobs to static sizes and to the default policy, with and without its prediction of
+// delay. The tolerance is the share by which the policy's mean may exceed the best static size's.
+func (v service) sweep(l Lab, tolerance float64) ([]Finding, error) {
+	const at = 0.8
 	s := v.at(l, at, 1.2)
 	jobs := typicalAfter(l.lengths(0.3), s)
 	var findings []Finding
