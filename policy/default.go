@@ -13,10 +13,9 @@ const (
 	// A limit with no measurements yet has coldWorkers for each core, or crowdedWorkers for each
 	// core if the CPU is crowded and has no room.
 	coldWorkers, crowdedWorkers = 16, 3
-	// Sizes are made for this multiple of the recent peak rate, up to capacity.
-	// The peak is remembered for peakMemory seconds, so that a load that comes
-	// and goes resizes nothing.
-	rateHeadroom, peakMemory = 1.5, 20.0
+	// Sizes are made for the recent peak rate, up to capacity. The peak is remembered for
+	// peakMemory seconds, so that a load that comes and goes resizes nothing.
+	peakMemory = 20.0
 	// commonVisits is the visits for each job from which a stage that no class skips may set the
 	// admission limit. It is below 1 since some jobs fail before they reach the stage.
 	commonVisits = 0.8
@@ -75,7 +74,7 @@ func (a *adaptive) Plan(e estimator.Estimates) Plan {
 // demand returns the jobs a second to size for, and says where that figure comes from.
 func (a *adaptive) demand(e *estimator.Estimates) (rate float64, origin string) {
 	a.peak = max(e.RecentRate, a.peak*math.Exp(-e.Elapsed.Seconds()/peakMemory))
-	rate, origin = rateHeadroom*a.peak, fromPeak
+	rate, origin = a.peak, "the recent peak"
 	if jobTime := e.JobCPU.Mean + e.JobWait.Mean; hasBacklog(e) && jobTime > 0 {
 		// Queued jobs with no deadline no longer show in the arrival rate, but would all start now
 		// if they could.
@@ -165,7 +164,7 @@ func doorCapacity(e *estimator.Estimates) (capacity float64, narrowest *estimato
 }
 
 // doorTraffic returns the traffic of whole jobs, less their wait at the narrowest stage if there is
-// one. That wait needs no headroom, since sizeDoor adds the jobs that keep the stage full.
+// one. That wait needs no spare places, since sizeDoor adds the jobs that keep the stage full.
 func doorTraffic(e *estimator.Estimates, rate float64, narrowest *estimator.Stage) traffic {
 	wait := e.JobWait
 	if narrowest != nil {

@@ -110,7 +110,7 @@ func (l *limit) paced(n need, e *estimator.Estimates) float64 {
 		return math.Inf(1)
 	}
 	size := max(l.boost, float64(n.busy))
-	return size + e.Elapsed.Seconds()*(rateHeadroom*e.CPUCapacity()*max(1, n.visits)+size/e.Service.Seconds())
+	return size + e.Elapsed.Seconds()*(e.CPUCapacity()*max(1, n.visits)+size/e.Service.Seconds())
 }
 
 func (l *limit) set(workers int, reason string) {

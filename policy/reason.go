@@ -8,8 +8,6 @@ import (
 	"github.com/tandem-pool/tandem/model"
 )
 
-var fromPeak = fmt.Sprint(rateHeadroom, " times the recent peak")
-
 // explainNeed gives the sum behind a size: by Little's law, a rate times the time of each is the number in progress.
 func explainNeed(rate float64, unit, origin string, cpu, wait model.Demand) string {
 	return fmt.Sprintf("%s %s/s (%s), each with %s, keep %s busy, and the rest are for bursts",
