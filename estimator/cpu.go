@@ -81,10 +81,10 @@ func (p *processor) observe(w *Window, runnable float64) {
 	b.own += max(0, used-w.CPU.Others*seconds)
 	b.reaped += w.CPU.Reaped.Seconds()
 	b.jobs += float64(w.Finished)
-	// Goroutines that a single job starts are runnable whenever the job runs, though cores
-	// may be idle between jobs. So a run queue counts only if there are more jobs than
-	// cores, or the queue is long.
-	crowded := float64(w.InFlight+w.Queued) > slots || float64(w.CPU.Runnable) > 2*slots
+	// Goroutines that a single job starts are runnable whenever the job runs, as are those of timers
+	// and net/http, though cores may be idle between jobs. So a run queue counts only if there are
+	// more jobs than cores, or the queue is long.
+	crowded := float64(w.InFlight+w.Queued) > slots || float64(w.CPU.Runnable) > congestedRunQueue*slots
 	backlogged := indicator(w.CPU.Runnable > 0 && crowded && !w.sawIdleCore())
 	if p.wasBacklogged { // Otherwise the window may have begun with idle cores.
 		b.backlogged += backlogged * seconds

@@ -254,19 +254,25 @@ func TestTheWaitOfJobsWithNoStageSurvivesALongRunQueue(t *testing.T) {
 	near(t, "the wait", e.JobWait.Mean, 0.1, 0.05)
 }
 
-// Each window of this server ends while a few jobs happen to wait for its one core, which is idle in between.
-func TestJobsWithNoStageShowThatTheCoreIsNotTaken(t *testing.T) {
-	var est estimator.Estimator
-	var e estimator.Estimates
-	job := estimator.Job{Service: 2 * ms, Last: estimator.Door, Whole: estimator.Visit{Wall: 2 * ms, CPU: 2 * ms, Probed: true, Idle: true}}
-	for range 300 {
-		e = est.Observe(estimator.Window{
-			Length: window, Arrivals: 2, Finished: 2, InFlight: 2, Jobs: []estimator.Job{job, job},
-			CPU: estimator.CPUWindow{Cores: 1, Used: 4 * ms, Runnable: 1},
-		})
+func TestAServerWithNoStagesKeepsItsCoreThroughBriefRunQueues(t *testing.T) {
+	for name, c := range map[string]struct {
+		inFlight, runnable int
+		idle               bool
+	}{
+		"two jobs meet as each window ends": {inFlight: 2, runnable: 1, idle: true},
+		"each job has goroutines that wait": {inFlight: 1, runnable: 3},
+	} {
+		var est estimator.Estimator
+		var e estimator.Estimates
+		job := estimator.Job{Service: 2 * ms, Last: estimator.Door, Whole: estimator.Visit{Wall: 2 * ms, CPU: 2 * ms, Probed: true, Idle: c.idle}}
+		for range 300 {
+			e = est.Observe(estimator.Window{
+				Length: window, Arrivals: 2, Finished: 2, InFlight: c.inFlight, Jobs: []estimator.Job{job, job},
+				CPU: estimator.CPUWindow{Cores: 1, Used: 4 * ms, Runnable: c.runnable},
+			})
+		}
+		near(t, "the capacity if "+name, e.CPUCapacity(), 500, 0.05)
 	}
-	near(t, "cores", e.CPU.Cores, 1, 0.01)
-	near(t, "capacity", e.CPUCapacity(), 500, 0.05)
 }
 
 func TestOnlyVisitsSideBySideMakeAJobWaitLessThanItsStages(t *testing.T) {
