@@ -18,6 +18,9 @@ const (
 	backlogRests, callerRests = 20, 2
 	// enoughCalls is the fewest accepted calls from which a rate is read.
 	enoughCalls = 2 * fewestTimes
+	// costlyBursts is the share of refused calls above which a pace replaces bursts and pauses. Bursts use a
+	// quota sooner than a pace does, so they go on while few of their calls are refused.
+	costlyBursts = 0.1
 )
 
 // A span is the time from one alarm to the next, with counts of the calls in it.
@@ -63,13 +66,15 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
 	f.shared.countAlarm(float64(f.span.failed) / a.calls)
 	if !f.isBound() {
-		f.unboundRate, f.shared.checked = a.rate(), a.rate()
+		// A burst shorter than a call time shows how many calls the dependency holds, and not how many it passes.
+		f.unboundRate = a.accepted / max(a.seconds, l.callTime.mean)
+		f.shared.checked = f.unboundRate
 	}
 	lastSeries := f.series.tally
 	f.extendSeries(&a)
 
 	f.pausedSpans++
-	if !f.span.paused || !a.early {
+	if !f.span.paused || float64(f.span.failed) <= costlyBursts*a.calls {
 		f.pausedSpans = 0
 	}
 

@@ -87,6 +87,11 @@ func (d *driver) refuseBurst(retryAfter time.Duration) {
 func TestStartsAreSpreadOutUntilARefusalIsForgotten(t *testing.T) {
 	var d driver
 	d.refuseBurst(0)
+	if gap := d.Gap(); gap > 0 {
+		t.Errorf("with every place taken, starts are %v apart", gap)
+	}
+	d.now += callTime
+	d.endCalls(Moment{Now: d.now}, 0)
 	if gap, want := d.Gap(), callTime/(2*FirstLimit); gap < want/2 || gap > 2*want || d.Pace() > 0 {
 		t.Errorf("after a refusal starts are %v apart with a pace of %v, want about %v and none", gap, d.Pace(), want)
 	}

@@ -4,7 +4,7 @@ package limiter
 // show that the refusals are about their requests. A full dependency refuses both kinds of call alike.
 const futileRounds = 6
 
-// outageRefusals first attempts in a row that are refused show an outage, whatever was known of the requests.
+// outageRefusals calls in a row that are refused show an outage, whatever was known of the requests or of other replicas.
 const outageRefusals = 12
 
 // futility tells a dependency that always refuses some requests, as with a broken shard, from one that is full.

@@ -306,8 +306,14 @@ func (l *Limiter) restartGrowth() {
 func (l *Limiter) burstPace() float64 {
 	// spare lets the limit double in a call time, so that the pace does not bind in its place.
 	const spare = 2
+	// The last few places are filled at once, since to wait for each would leave a full dependency's servers idle.
+	const smallBurst = 4
 	if !l.backlog || l.refusals.expected == 0 || l.callTime.mean == 0 {
 		return 0
 	}
-	return spare * float64(l.Limit(true)) / l.callTime.mean
+	limit := l.Limit(true)
+	if limit-l.inFlight <= smallBurst {
+		return 0
+	}
+	return spare * float64(limit) / l.callTime.mean
 }

@@ -22,12 +22,36 @@ const (
 // lower bound does not stop. Each refusal then lowers the rate, and each caller raises it, whether
 // served or turned away. Replicas meet the same share of refusals, so they serve the same share of callers.
 type shared struct {
-	alarms  int     // in a row, with many refusals
-	left    int     // calls for which the rate stays shared
-	refused int     // calls in a row
+	alarms  int // in a row, with many refusals
+	left    int // calls for which the rate stays shared
+	refused run
 	credit  float64 // how many callers who are turned away may still raise the rate
 	checked float64 // the rate when lulls last began to test it, or before there was a bound
 	lulls   lulls
+}
+
+// A run is the refusals since a call last ended in another way.
+type run struct {
+	calls       uint64
+	first, last uint64 // the numbers of its first call and its latest
+}
+
+func (r *run) add(call Call, outcome Outcome) {
+	if outcome != Refused {
+		*r = run{}
+		return
+	}
+	if r.calls == 0 {
+		r.first = call.number
+	}
+	r.calls++
+	r.last = call.number
+}
+
+// showsOutage reports whether the dependency is down, and not merely shared. Refusals end sooner than
+// successes, so the run must also cover nearly all the calls that began during it.
+func (r *run) showsOutage() bool {
+	return r.calls > outageRefusals && r.last < r.first+r.calls+r.calls/4
 }
 
 func (s *shared) countAlarm(failedShare float64) {
@@ -81,9 +105,6 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	// Each call made lets creditPerCall callers who are turned away raise the rate, and at most
 	// mostCredit can be saved up. A flood of callers therefore cannot raise the rate without limit.
 	const creditPerCall, mostCredit = 1.5, 8
-	// More than outage refusals in a row mean that the dependency is down, and not merely shared. Refusals end
-	// sooner than successes, so one more is needed for each call in flight.
-	const outage = 12
 	f, s := &l.refusals, &l.refusals.shared
 	if outcome == Refused && !l.backlog {
 		f.doubtIfFallen()
@@ -94,11 +115,8 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	s.left--
 	s.credit = min(s.credit+creditPerCall, mostCredit)
 	f.rate.level *= 1 + s.step()*sharedRefusals
-	s.refused++
-	if outcome != Refused {
-		s.refused = 0
-	}
-	if s.refused > outage+l.inFlight || f.rate.level == 0 || l.backlog {
+	s.refused.add(call, outcome)
+	if s.refused.showsOutage() || f.rate.level == 0 || l.backlog {
 		s.left, s.alarms = 0, 0
 	}
 	if s.left > 0 && f.isNews(call) && s.lulls.showFlakiness(call, outcome == Refused) {
