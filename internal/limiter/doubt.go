@@ -93,7 +93,9 @@ func (k *knee) hasSlowedUnderCuts(r *result) bool {
 	rise, stdErr := k.held.slowerThan(&k.baseline)
 	varied := k.held.spread > max(queueSpread, keptSpread*k.baseline.spread)
 	wasCut := r.inFlight < shrunk*k.doubt.before.inFlight
-	return varied && wasCut && rise > k.target()+stdErr/2 && !k.explainsRise()
+	// A queue that drained during the round widens the spread too, but leaves the cost below the time.
+	drained := k.held.cost < k.held.time+k.held.spread/2
+	return varied && !drained && wasCut && rise > k.target()+stdErr/2 && !k.explainsRise()
 }
 
 // judgeSlowProbe answers a probe whose calls were well above the baseline, given its dip and that dip's error.
