@@ -57,15 +57,20 @@ func TestCallersAreNotHeldBackLongAfterABriefFault(t *testing.T) {
 	}
 }
 
-func TestFewCallersAreTurnedAwayFromAFlakyDependency(t *testing.T) {
-	const gap, seeds = 50 * time.Millisecond, 40
-	var mean float64
-	for seed := range uint64(seeds) {
+// turnedAwayByFlakiness returns the mean share of callers who are turned away once a dependency begins
+// to refuse a share of its calls by chance.
+func turnedAwayByFlakiness(share float64, length, gap time.Duration, seeds uint64) (mean float64) {
+	for seed := range seeds {
 		var d driver
 		d.offer(5*time.Second, gap, 0, unlimited)
-		mean += d.offer(30*time.Second, gap, 0, refusesByChance(0.3, seed)) / seeds
+		mean += d.offer(length, gap, 0, refusesByChance(share, seed)) / float64(seeds)
 	}
-	if mean > 0.1 {
+	return mean
+}
+
+func TestFewCallersAreTurnedAwayFromAFlakyDependency(t *testing.T) {
+	const gap, seeds = 50 * time.Millisecond, 40
+	if mean := turnedAwayByFlakiness(0.3, 30*time.Second, gap, seeds); mean > 0.1 {
 		t.Errorf("%.3f of the callers were turned away, want at most 0.1", mean)
 	}
 }
@@ -73,13 +78,7 @@ func TestFewCallersAreTurnedAwayFromAFlakyDependency(t *testing.T) {
 func TestRateDoesNotSinkIfOverAThirdOfTheCallsAreRefusedByChance(t *testing.T) {
 	const seeds = 100
 	for _, gap := range []time.Duration{10 * time.Millisecond, 30 * time.Millisecond} {
-		var mean float64
-		for seed := range uint64(seeds) {
-			var d driver
-			d.offer(5*time.Second, gap, 0, unlimited)
-			mean += d.offer(40*time.Second, gap, 0, refusesByChance(0.38, seed)) / seeds
-		}
-		if mean > 0.05 {
+		if mean := turnedAwayByFlakiness(0.38, 40*time.Second, gap, seeds); mean > 0.05 {
 			t.Errorf("with a caller in each %v, %.3f of them were turned away, want at most 0.05", gap, mean)
 		}
 	}

@@ -88,8 +88,8 @@ func (l *Limiter) IsRefused() bool {
 // IsBound reports whether refusals have set a limit.
 func (l *Limiter) IsBound() bool { return l.refusals.isBound() }
 
-// ExpectRefusals records a refusal of a call that did not go through Begin. IsRefused is then true
-// for the next mostCalls successes.
+// ExpectRefusals has IsRefused report true for the next mostCalls successes. The owner calls it for the
+// refusal of a call that did not go through Begin.
 func (l *Limiter) ExpectRefusals() { l.refusals.expected = mostCalls }
 
 func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, retryAfter time.Duration) {
@@ -140,7 +140,8 @@ func (l *Limiter) weighRefusal(now time.Duration, call Call, retryAfter time.Dur
 	if call.began > max(f.lastTry, f.pausedUntil)+untriedGap {
 		f.downSince = now
 	}
-	f.lastTry, f.expected = now, mostCalls
+	f.lastTry = now
+	l.ExpectRefusals()
 	if call.number > f.span.begun { // Otherwise the call belongs to the last span.
 		f.span.failed++
 		if !f.isNews(call) {
@@ -301,7 +302,7 @@ func (l *Limiter) restartGrowth() {
 	}
 }
 
-// burstPace returns a pace that spreads a backlog's starts over a call time, or 0 if no call was lately refused.
+// burstPace returns a pace that spreads a backlog's starts over a call time after a refusal, or else 0.
 // Calls that start together are all refused before the first refusal can lower the limit.
 func (l *Limiter) burstPace() float64 {
 	// spare lets the limit double in a call time, so that the pace does not bind in its place.

@@ -32,8 +32,8 @@ type shared struct {
 
 // A run is the refusals since a call last ended in another way.
 type run struct {
-	calls       uint64
-	first, last uint64 // the numbers of its first call and its latest
+	calls uint64
+	first uint64 // the number of its first call
 }
 
 func (r *run) add(call Call, outcome Outcome) {
@@ -45,13 +45,12 @@ func (r *run) add(call Call, outcome Outcome) {
 		r.first = call.number
 	}
 	r.calls++
-	r.last = call.number
 }
 
 // showsOutage reports whether the dependency is down, and not merely shared. Refusals end sooner than
-// successes, so the run must also cover nearly all the calls that began during it.
-func (r *run) showsOutage() bool {
-	return r.calls > outageRefusals && r.last < r.first+r.calls+r.calls/4
+// successes, so the run must also cover four in five of the calls from its first to its latest.
+func (r *run) showsOutage(latest Call) bool {
+	return r.calls > outageRefusals && latest.number < r.first+r.calls+r.calls/4
 }
 
 func (s *shared) countAlarm(failedShare float64) {
@@ -116,7 +115,7 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	s.credit = min(s.credit+creditPerCall, mostCredit)
 	f.rate.level *= 1 + s.step()*sharedRefusals
 	s.refused.add(call, outcome)
-	if s.refused.showsOutage() || f.rate.level == 0 || l.backlog {
+	if s.refused.showsOutage(call) || f.rate.level == 0 || l.backlog {
 		s.left, s.alarms = 0, 0
 	}
 	if s.left > 0 && f.isNews(call) && s.lulls.showFlakiness(call, outcome == Refused) {
