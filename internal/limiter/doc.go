@@ -52,6 +52,7 @@
 //     tick until their probes end. A dip is by how much a probe's calls are quicker than those before it.
 //   - The size is the number of calls in flight that the latency allows. A pace is a limit on the
 //     calls that start in a second.
+//   - A spell is a time in which calls are quicker or slower than usual, with no change of the limit.
 //   - A straggler is a call that has run for many call times. Callers' stragglers do not count against the size.
 //   - A refusal is the dependency's pushback, and a plain error is any other failure. A repeat is a
 //     retry of a request that was refused.
@@ -68,6 +69,7 @@
 //   - round.go, rounds.go, reading.go and histogram.go: how calls are timed.
 //   - knee.go, grow.go, hold.go and probe.go: the three states. tick.go: when replicas probe.
 //   - watch.go and streak.go: what proves an overload. listen.go: how a new replica notices the others.
+//   - history.go: what latency has done by itself, which is no proof and bounds the cuts.
 //   - doubt.go: whether slow calls under a limit still queue.
 //   - straggler.go: calls that hold a place for far longer than the others.
 //   - contention.go: a dependency that has no knee.

@@ -119,6 +119,7 @@ func (l *Limiter) widen(r *result, room float64) {
 func (l *Limiter) retreat(r *result) {
 	k := &l.knee
 	inUse := min(k.size, r.peak)
+	k.history.forgetThroughput()
 	k.proven, k.calm, k.contention = true, 0, contention{}
 	switch {
 	case !r.gaveUp:

@@ -45,6 +45,7 @@ type knee struct {
 	slowest  float64 // the seconds of the slowest recent success
 
 	watch      watch
+	history    history
 	doubt      doubt
 	contention contention
 }
@@ -62,6 +63,7 @@ func (k *knee) target() float64 {
 func (k *knee) ownQueue() float64 { return 1 / max(1, k.size) }
 
 func (k *knee) resize(size float64) {
+	size = max(size, k.history.leastSize())
 	if k.ceiling > 0 {
 		size = min(size, k.ceiling)
 	}
@@ -96,6 +98,9 @@ func (k *knee) markHungCalls(r *result) {
 func (l *Limiter) judge(r *result, probed bool) {
 	k := &l.knee
 	k.markHungCalls(r)
+	if !probed {
+		k.history.follow(r)
+	}
 	timesOut := l.backlog && r.gaveUp
 	switch {
 	case probed && l.probe.testsContention:
@@ -138,8 +143,10 @@ func (l *Limiter) steer(r *result) {
 		return
 	}
 	target := k.target()
-	if rise < -proofSigmas*stdErr-slightRise {
-		k.rebase(r.reading) // The dependency has become quicker.
+	if l.backlog && rise < -proofSigmas*stdErr-slightRise {
+		// The dependency has become quicker. Callers wait for a probe to show that, since they would be
+		// refused if this round were only a spell of quick calls.
+		k.rebase(r.reading)
 	}
 	if l.backlog && rise > math.Log(max(1, r.inFlight))+unexplainedRise+stdErr {
 		// n calls can make one another only n times slower. So the baseline was of other

@@ -24,11 +24,12 @@ const (
 // A listener notices the probes of other replicas. A replica that starts while a dependency is
 // overloaded sees no rise in latency, but its calls are quicker whenever the others probe.
 type listener struct {
-	round  round
-	active bool          // the round is under way
-	until  time.Duration // the end of its window
-	next   time.Duration // no window is opened sooner
-	ticks  int
+	round   round
+	active  bool          // the round is under way
+	until   time.Duration // the end of its window
+	next    time.Duration // no window is opened sooner
+	ticks   int
+	stopped bool
 }
 
 // listen times the calls that begin in each window.
@@ -45,12 +46,24 @@ func (l *Limiter) listen(at Moment) {
 	e.active = false
 	if e.round.times.total >= fewestTimes-1 {
 		r := e.round.result(at.Now)
-		l.knee.judgeWindow(&r, at.Now)
+		e.stopIfUnsteady(&r.reading, &l.knee.watch.recent)
+		if !e.stopped {
+			l.knee.judgeWindow(&r, at.Now)
+		}
+	}
+}
+
+// stopIfUnsteady ends the listening once latency has fallen further than the deepest probe could make it. Such
+// a latency has spells of its own, and one of those would sooner or later fall in a window.
+func (e *listener) stopIfUnsteady(r, recent *reading) {
+	change, stdErr := r.since(recent)
+	if recent.calls > 0 && change < math.Log(deepCut)-stdErr {
+		e.stopped = true
 	}
 }
 
 func (e *listener) openIfDue(at Moment, usual *reading) {
-	if e.ticks >= listenedTicks || at.Now < e.next || usual.calls == 0 || at.CPUBound {
+	if e.stopped || e.ticks >= listenedTicks || at.Now < e.next || usual.calls == 0 || at.CPUBound {
 		return
 	}
 	callTime := math.Exp(usual.time)

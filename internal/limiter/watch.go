@@ -21,7 +21,12 @@ const (
 	// leastQueue is the least rise, a factor of 2.5, that is proof while callers still wait for their
 	// calls. The latency of a healthy dependency often wanders by less, and an overload soon passes it.
 	leastQueue = 0.92
-	// longQueueSpread is the widest spread that a queue of that length leaves, since all calls wait about as long.
+	// leastExcess is the least share by which arrivals must exceed the capacity for a rise of leastQueue to be
+	// proof. A queue lengthens calls by that share in each call time.
+	leastExcess = 0.1
+	// longQueue, a factor of 8, is a rise that is proof however slowly it came. Callers seldom wait much longer.
+	longQueue = 2.1
+	// longQueueSpread is the widest spread that a queue of leastQueue leaves, since all calls wait about as long.
 	longQueueSpread = 0.3
 	// firstChecks is how many probes must agree with a baseline that was taken in an overload. Replicas
 	// that start into one all have baselines that are too slow, and only probes that all of them make
@@ -57,6 +62,8 @@ func (l *Limiter) watchForOverload(r *result) {
 		return
 	}
 	if !k.weighOverload(r) {
+		l.listener.stopIfUnsteady(&r.reading, &k.watch.recent)
+		k.history.followSpell(r, &k.baseline)
 		k.watch.follow(r, &k.baseline)
 		k.followBaseline(r)
 		l.grow(r)
@@ -73,6 +80,7 @@ func (l *Limiter) limitCallers(size float64, before reading) {
 	if l.knee.rounds < soundRounds {
 		l.knee.checks = firstChecks
 	}
+	l.knee.history.dropSpell()
 	l.limitAtKnee(size)
 	l.knee.doubt.before, l.knee.contention.best = before, before
 	l.dropRounds()
@@ -94,14 +102,20 @@ func (k *knee) weighOverload(r *result) (proven bool) {
 	if !w.risen || w.level.calls == 0 || base.isMixed() || w.level.isMixed() {
 		return false
 	}
+	if k.history.hasPassedBefore(max(r.time, w.level.time)) {
+		return false
+	}
 	if !w.hasRisenAgain(r, base) {
 		return w.hasFallenPartWay(r, base)
+	}
+	if w.isDrifting(r, base) {
+		return false
 	}
 	// Calls that share a queue are alike. Varied ones that kept their level for some rounds may have set it
 	// too low by chance, or have only now slowed, so they must rise once more.
 	varied := r.spread > longQueueSpread && base.spread > longQueueSpread/2
 	if varied && w.rounds >= soundRounds && !w.risenTwice {
-		w.level, w.risenTwice = r.reading, true
+		w.level, w.risenTwice, w.callTimes = r.reading, true, 0
 		return false
 	}
 	return true
@@ -130,6 +144,14 @@ func (w *watch) hasRisenAgain(r *result, base *reading) bool {
 	excess := r.gap*more*max(r.finishing, base.finishing) < 1
 	costlier := r.cost-w.level.cost > clearRise && added > clearRise
 	return costlier && r.inFlight >= 2*roundCalls && agrees && excess
+}
+
+// isDrifting reports whether calls have slowed too gradually for an overload, and kept their spread, which a queue
+// would narrow. An overload of a few percent looks the same, and is proven once its queue is long.
+func (w *watch) isDrifting(r *result, base *reading) bool {
+	const keptSpread = 0.6
+	gradual := r.time-w.level.time < leastExcess*w.callTimes
+	return gradual && r.spread > keptSpread*base.spread && r.time-base.time < longQueue
 }
 
 // follow notes a round that showed no overload.

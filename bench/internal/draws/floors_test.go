@@ -18,6 +18,8 @@ var floors = []struct {
 	floors []family.Target
 }{
 	{"healthy", 34, []family.Target{floor(family.Refused, family.Tenth, 0), floor(family.Delayed, family.Tenth, 1)}},
+	{"unsteady", 34, []family.Target{floor(family.Refused, 0.2, 0), floor(family.Delayed, 0.2, 1)}},
+	{"spells", 34, []family.Target{floor(family.Goodput, family.Median, 0.9), floor(family.Goodput, 0.2, 0.78)}},
 	{"overload", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.85), floor(family.OtherRoutes, family.Median, 99)}},
 	{"slowdowns", 34, []family.Target{floor(family.Goodput, family.Median, 0.92), floor(family.Goodput, family.Tenth, 0.78)}},
 	{"faults", 34, []family.Target{floor(family.Goodput, family.Median, 0.99), floor(family.Goodput, 0.2, 0.95)}},

@@ -41,6 +41,7 @@ type service struct {
 	servers    int
 	timeout    time.Duration // its callers', if it times out
 	pushesBack bool          // its refusals are pushback, and not plain errors
+	variation  variation
 }
 
 // capacity is in calls a second.
@@ -71,6 +72,7 @@ func (s service) String() string {
 // A dependency is a service as it runs. Work that it has begun goes on when the caller leaves.
 type dependency struct {
 	service
+	began time.Time
 
 	mu       sync.Mutex
 	scale    float64 // of its limit; 0 is an outage
@@ -92,7 +94,7 @@ type request struct {
 }
 
 func newDependency(s service) *dependency {
-	d := &dependency{service: s, scale: 1, slowdown: 1, refilled: time.Now()}
+	d := &dependency{service: s, began: time.Now(), scale: 1, slowdown: 1, refilled: time.Now()}
 	d.tokens = d.burstLocked()
 	d.restartCounts()
 	return d
@@ -109,7 +111,11 @@ func (d *dependency) call(ctx context.Context, item int) error {
 		ctx, cancel = context.WithTimeout(ctx, d.timeout)
 		defer cancel()
 	}
-	r := &request{d.time(item), make(chan struct{})}
+	work := d.time(item)
+	if d.variation != nil {
+		work = times(work, d.variation.factor(item, float64(time.Since(d.began))/float64(d.mean)))
+	}
+	r := &request{work, make(chan struct{})}
 	place, err := d.accept(r)
 	if err != nil {
 		// A refusal takes a round trip too.

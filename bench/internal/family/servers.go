@@ -174,6 +174,9 @@ func (w *server) String() string {
 		if route.kind != unlimited {
 			fmt.Fprintf(&text, " on %d servers", route.servers)
 		}
+		if route.variation != nil {
+			fmt.Fprintf(&text, "; %v", route.variation)
+		}
 		if route.change != "" {
 			fmt.Fprintf(&text, "; it %s at %v", route.change, brief(route.changeAt))
 		}

@@ -1,0 +1,73 @@
+package limiter
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+)
+
+// withHits makes about a third of a dependency's calls twenty times quicker, in runs of about twenty.
+func withHits(chance *rand.Rand, serve dependency) dependency {
+	hit := false
+	return func(now time.Duration, inFlight int) (time.Duration, Outcome) {
+		if chance.IntN(20) == 0 {
+			hit = chance.IntN(3) == 0
+		}
+		if hit {
+			return callTime / 20, Succeeded
+		}
+		return serve(now, inFlight)
+	}
+}
+
+func TestCallersAreSeldomLimitedIfCacheHitsComeInRuns(t *testing.T) {
+	const runs = 200
+	refusing := refusingRuns(runs, callTime/10, func(chance *rand.Rand) dependency { return withHits(chance, unlimited) })
+	if refusing > runs/50 {
+		t.Errorf("callers were refused in %d of %d runs", refusing, runs)
+	}
+}
+
+func TestCallersAreNotLimitedIfLatencyDriftsUpFivefold(t *testing.T) {
+	const runs = 50
+	refusing := refusingRuns(runs, callTime/10, func(chance *rand.Rand) dependency {
+		from, length := time.Duration(10+chance.IntN(40))*callTime, time.Duration(80+chance.IntN(60))*callTime
+		return func(now time.Duration, _ int) (time.Duration, Outcome) {
+			progress := min(1, max(0, (now-from).Seconds()/length.Seconds()))
+			return time.Duration(float64(callTime) * (1 + 4*progress) * math.Exp(chance.NormFloat64()/20)), Succeeded
+		}
+	})
+	if refusing > 0 {
+		t.Errorf("callers were refused in %d of %d runs", refusing, runs)
+	}
+}
+
+func TestAQueueThatGrowsSlowlyIsLimitedInTheEnd(t *testing.T) {
+	const servers = 48
+	f := fleet{free: make([]time.Duration, servers), chance: rand.New(rand.NewPCG(1, 0))}
+	var d driver
+	d.run(50*callTime, callTime/25, f.serve)
+	d.run(400*callTime, callTime/50, f.serve)
+	d.wantKnee(t, Queueing, servers, 2*servers)
+}
+
+func TestRunsOfCacheHitsDoNotStarveAnOverloadedDependency(t *testing.T) {
+	const runs, servers, length = 40, 12, 300 * callTime
+	starved := 0
+	for seed := range uint64(runs) {
+		chance := rand.New(rand.NewPCG(seed, 0))
+		f := fleet{free: make([]time.Duration, servers), chance: chance}
+		serve := withHits(chance, f.serve)
+		var d driver
+		d.run(100*callTime, callTime/10, serve)
+		f.calls = 0
+		d.run(length, callTime/50, serve)
+		if capacity := int(servers * length / callTime); f.calls < capacity*3/4 {
+			starved++
+		}
+	}
+	if starved > runs/10 {
+		t.Errorf("%d of %d runs used under three quarters of the dependency", starved, runs)
+	}
+}
