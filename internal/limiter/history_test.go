@@ -71,3 +71,20 @@ func TestRunsOfCacheHitsDoNotStarveAnOverloadedDependency(t *testing.T) {
 		t.Errorf("%d of %d runs used under three quarters of the dependency", starved, runs)
 	}
 }
+
+func TestRunsOfCacheHitsDoNotNarrowABacklog(t *testing.T) {
+	const runs, servers, length = 60, 24, 200 * callTime
+	narrowed := 0
+	for seed := range uint64(runs) {
+		chance := rand.New(rand.NewPCG(seed, 0))
+		f := fleet{free: make([]time.Duration, servers), chance: chance}
+		var d driver
+		d.run(length, 0, withHits(chance, f.serve))
+		if byGuess := int(FirstLimit * length / callTime); f.calls < byGuess {
+			narrowed++
+		}
+	}
+	if narrowed > runs/10 {
+		t.Errorf("%d of %d runs did less than %d plain workers", narrowed, runs, FirstLimit)
+	}
+}

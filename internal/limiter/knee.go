@@ -143,11 +143,6 @@ func (l *Limiter) steer(r *result) {
 		return
 	}
 	target := k.target()
-	if l.backlog && rise < -proofSigmas*stdErr-slightRise {
-		// The dependency has become quicker. Callers wait for a probe to show that, since they would be
-		// refused if this round were only a spell of quick calls.
-		k.rebase(r.reading)
-	}
 	if l.backlog && rise > math.Log(max(1, r.inFlight))+unexplainedRise+stdErr {
 		// n calls can make one another only n times slower. So the baseline was of other
 		// calls, such as a run of cache hits, and no smaller size would come near it.

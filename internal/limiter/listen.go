@@ -53,13 +53,9 @@ func (l *Limiter) listen(at Moment) {
 	}
 }
 
-// stopIfUnsteady ends the listening once latency has fallen further than the deepest probe could make it. Such
-// a latency has spells of its own, and one of those would sooner or later fall in a window.
+// stopIfUnsteady ends the listening once calls have had a quick spell, since another would sooner or later fall in a window.
 func (e *listener) stopIfUnsteady(r, recent *reading) {
-	change, stdErr := r.since(recent)
-	if recent.calls > 0 && change < math.Log(deepCut)-stdErr {
-		e.stopped = true
-	}
+	e.stopped = e.stopped || r.isBeyondProbes(recent)
 }
 
 func (e *listener) openIfDue(at Moment, usual *reading) {
