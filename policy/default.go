@@ -68,6 +68,7 @@ func (a *adaptive) Plan(e estimator.Estimates) Plan {
 	plan.Door = a.sizeDoor(&e, door, rate, origin, narrowest)
 	plan.Rate, plan.Overloaded = a.outlook(&e)
 	a.staffing.explain(&plan, &e)
+	a.staffing.join(&e)
 	return plan
 }
 

@@ -131,8 +131,12 @@ func (t traffic) delayChange(from, to int) string {
 
 // staffing gives the door and the stages their sizes of least predicted delay.
 type staffing struct {
-	door       sizer
-	stages     []sizer
+	door   sizer
+	stages []sizer
+	// factor widens the door and all the stages together, and searched says that a single limit has been
+	// solved since it was chosen.
+	factor     int
+	searched   bool
 	searches   float64 // recent searches, less one for each searchSpacing since
 	overloaded bool    // arrivals exceed the CPU's capacity
 	backlog    bool    // jobs with no deadline are queued, so throughput matters and their delay does not
@@ -170,7 +174,7 @@ func (s *staffing) begin(jobs traffic, e *estimator.Estimates) int {
 	if s.backlog {
 		s.door.answer += jobs.bunchAllowance()
 	}
-	return s.door.answer
+	return s.widened(s.door.answer)
 }
 
 // bunchAllowance returns the further jobs in flight that a backlog is given. Short jobs whose waits end
@@ -198,7 +202,8 @@ func (s *staffing) forStage(index int, t traffic) int {
 	if s.backlog && float64(s.door.answer)*t.cpu.Mean < model.GoSlice {
 		workers = max(workers, s.door.answer)
 	}
-	return workers
+	s.stages[index].answer = workers
+	return s.widened(workers)
 }
 
 func (s *staffing) size(z *sizer, t traffic) int {
@@ -215,7 +220,7 @@ func (s *staffing) size(z *sizer, t traffic) int {
 	if t.isBrief() {
 		z.searched, z.spare = traffic{}, 0
 	} else if m := t.modelled(); !s.blind && t.rate > 0 && s.searches+1 <= firstSearches && !m.resembles(z.searched) {
-		s.searches++
+		s.searches, s.searched = s.searches+1, true
 		z.searched, z.spare = m, 0
 		if workers, ok := m.leastDelay(); ok {
 			z.spare = (float64(workers) - m.busy()) / math.Sqrt(1+m.busy())

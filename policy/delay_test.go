@@ -111,3 +111,27 @@ func TestOnlyABacklogOfShortJobsGetsRoomForBunches(t *testing.T) {
 		t.Errorf("long jobs get %+v as a backlog, and %+v as requests", backlog, requests)
 	}
 }
+
+func TestStagesAreWidenedTogetherIfThatShortensTheWholeNetworksDelay(t *testing.T) {
+	e := tandem([2]float64{2.6, 0}, [2]float64{13, 0})
+	e.CPU.Cores, e.CPU.Share = 3, 3
+	e.Stages[0].CPU.SCV, e.Stages[1].CPU.SCV, e.JobCPU.SCV = 0.6, 2.5, 1.75
+	e.Stages[0].Next = map[int]float64{1: 1}
+	e.Rate = 0.8 * e.CPUCapacity()
+	e.RecentRate = e.Rate
+	// A limit grows only while it is in use.
+	e.InFlight, e.Stages[0].Busy, e.Stages[1].Busy = 4, 4, 4
+	mean := func(plan policy.Plan) float64 {
+		e.Limit, e.Stages[0].Workers, e.Stages[1].Workers = plan.Door.Workers, plan.Stages[0].Workers, plan.Stages[1].Workers
+		prediction, err := e.Network().Predict()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return prediction.Mean
+	}
+	p := policy.Default()
+	alone := mean(p.Plan(e))
+	if together := mean(p.Plan(e)); together > 0.9*alone {
+		t.Errorf("the mean is %.4g s with limits that were solved alone, and %.4g s a step later", alone, together)
+	}
+}
