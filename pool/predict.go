@@ -25,8 +25,9 @@ type Prediction struct {
 	DelayProbability float64 `json:"delay_probability"`
 
 	// Low and High are the range in which the measured latency is likely to be. It allows for
-	// the model's usual error, and not for a machine whose speed changes. High is zero if Rate is so
-	// near the estimated capacity that it may exceed the real one.
+	// the model's usual error and widens with the distance from the present load, but does not allow
+	// for a machine whose speed changes. High is zero if Rate is so near the estimated capacity
+	// that it may exceed the real one.
 	Low  Latency `json:"low"`
 	High Latency `json:"high"`
 	// Extrapolation is the whole pool's rate as a multiple of the highest that it has kept up.

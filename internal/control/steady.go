@@ -16,25 +16,39 @@ type steady struct {
 	latency    meter.Tally
 	rate, hold float64 // the mean throughput, and the mean seconds of CPU and wait for a job
 	seconds    float64
-	mutexWait  float64 // in seconds, fading with the latencies
+	mutex      mutexWaits
 	// highest is the greatest mean throughput of any period of steady load.
 	highest float64
+}
+
+// mutexWaits are sums that outlast a change of load, since Go samples too few waits to start again.
+type mutexWaits struct {
+	seconds, jobs float64
+	rates         float64 // the throughput, summed over the jobs
+}
+
+// add notes a second, and keeps the given share of the earlier ones.
+func (m *mutexWaits) add(waited time.Duration, throughput, kept float64) {
+	m.seconds = kept*m.seconds + waited.Seconds()
+	m.jobs = kept*m.jobs + throughput
+	m.rates = kept*m.rates + throughput*throughput
 }
 
 // noteSecond adds a second that is over.
 func (c *Controller) noteSecond(second time.Duration) {
 	const memory = 60 // seconds
+	const kept = 1 - 1.0/memory
 	s, e := &c.steady, &c.Estimates
-	mutexWait := c.Meter.TakeMutexWait().Seconds()
+	if waited := c.Meter.TakeMutexWait(); e.Known {
+		s.mutex.add(waited, e.Throughput, kept)
+	}
 	hold := e.JobCPU.Mean + e.JobWait.Mean
 	if !e.Known || hasChanged(s.rate, e.Throughput) || hasChanged(s.hold, hold) {
 		// The second of the change is a mix of both loads.
-		*s = steady{rate: e.Throughput, hold: hold, highest: s.highest}
+		*s = steady{rate: e.Throughput, hold: hold, highest: s.highest, mutex: s.mutex}
 		return
 	}
-	const kept = 1 - 1.0/memory
 	s.latency.Fade(kept)
-	s.mutexWait = kept*s.mutexWait + mutexWait
 	c.Meter.Latency.AddSecondTo(&s.latency, second)
 	s.seconds = min(s.seconds+1, memory)
 	s.rate += (e.Throughput - s.rate) / s.seconds
@@ -50,6 +64,6 @@ func (s *steady) measurement() forecast.Measurement {
 	summary := s.latency.Summary()
 	return forecast.Measurement{
 		Jobs: s.latency.Jobs(), Rate: s.rate, Mean: summary.Mean.Seconds(), P99: summary.P99.Seconds(),
-		MutexWait: s.mutexWait / max(1, s.latency.Jobs()),
+		MutexWait: s.mutex.seconds / max(1, s.mutex.jobs), MutexRate: s.mutex.rates / max(1, s.mutex.jobs),
 	}
 }

@@ -77,7 +77,7 @@ func (v View) Anchored() View {
 	cpu := &v.Pool.CPU
 	cpu.Share = max(cpu.Share, min(v.Pool.Throughput*v.Pool.JobCPU.Mean, v.machineCores))
 	cpu.Cores = max(cpu.Cores, cpu.Share)
-	v.Pool = v.Pool.WithMutex(v.Measured.MutexWait, v.Measured.Rate).AnchoredTo(v.Measured)
+	v.Pool = v.Pool.WithMutex(v.Measured.MutexWait, v.Measured.MutexRate).AnchoredTo(v.Measured)
 	return v
 }
 

@@ -1,6 +1,9 @@
 package forecast
 
-import "math"
+import (
+	"cmp"
+	"math"
+)
 
 // A Mutex models the locks that jobs wait for. Go reports only the total time that
 // goroutines have waited for all locks, so they are modeled as one lock that each job holds
@@ -17,15 +20,20 @@ type Mutex struct {
 // are as likely to come from many different locks, or from the runtime's own.
 const leastMutexLoad = 0.15
 
-// WithMutex returns the pool with the lock that explains a mean wait for mutexes at a rate.
+// WithMutex returns the pool with the lock that explains a mean wait for mutexes at a rate. That may be
+// the mean of earlier loads, since the time for which a lock is held does not depend on the load.
 func (p Pool) WithMutex(wait, rate float64) Pool {
-	if !(wait > 0 && rate > 0) || wait > p.JobWait.Mean {
+	if !(wait > 0 && rate > 0) {
+		return p
+	}
+	m := Mutex{hold: math.Sqrt(wait*wait+2*wait/rate) - wait, rate: min(rate, cmp.Or(p.Throughput, rate))}
+	waitNow := m.meanWait(m.rate)
+	if waitNow > p.JobWait.Mean {
 		return p // Jobs did not wait that long, so other goroutines did.
 	}
-	hold := math.Sqrt(wait*wait+2*wait/rate) - wait
-	hold = min(hold, p.JobCPU.Mean+p.JobWait.Mean-wait)
-	if rate*hold >= leastMutexLoad {
-		p.mutex = Mutex{hold, rate}
+	m.hold = min(m.hold, p.JobCPU.Mean+p.JobWait.Mean-waitNow)
+	if rate*m.hold >= leastMutexLoad {
+		p.mutex = m
 	}
 	return p
 }

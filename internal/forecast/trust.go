@@ -6,14 +6,16 @@ import "math"
 // and the p99. Every prediction is scaled by those ratios. The zero value changes nothing.
 type Anchor struct {
 	logMean, logTail float64
+	load             float64 // the utilization at which they were measured, or 0
 }
 
 // A Measurement is the latency of the jobs that ended under a steady load.
 type Measurement struct {
 	Jobs, Rate float64
 	Mean, P99  float64
-	// MutexWait is how long the process's goroutines waited for mutexes, for each job.
-	MutexWait float64
+	// MutexWait is how long the process's goroutines waited for mutexes, for each job. It covers
+	// earlier loads too, and MutexRate is the throughput that the mean job of those met.
+	MutexWait, MutexRate float64
 }
 
 const (
@@ -42,12 +44,13 @@ func (p Pool) AnchoredTo(m Measurement) Pool {
 	if err != nil {
 		return p
 	}
-	a := Anchor{logMiss(m.Mean, expected.Mean()), logMiss(m.P99, expected.Quantile(GoalQuantile))}
+	a := Anchor{logMean: logMiss(m.Mean, expected.Mean()), logTail: logMiss(m.P99, expected.Quantile(GoalQuantile))}
 	if beyond {
 		// All that is known is that an idle pool would be no slower than this one.
-		p.anchor = Anchor{min(0, a.logMean), min(0, a.logTail)}
+		p.anchor = Anchor{logMean: min(0, a.logMean), logTail: min(0, a.logTail)}
 		return p
 	}
+	p.anchor.load = expected.Utilization
 	p.anchor.logMean = a.logMean * m.Jobs / (m.Jobs + meanJobs)
 	tailWeight := m.Jobs / (m.Jobs + tailJobs)
 	p.anchor.logTail = tailWeight*a.logTail + (1-tailWeight)*p.anchor.logMean
@@ -74,9 +77,11 @@ func (p Prediction) Mean() float64 {
 }
 
 const (
-	// demandError is the typical relative difference between a job's measured demand and its
-	// demand at another load.
+	// demandError is the typical relative error of a job's measured demand.
 	demandError = 0.04
+	// demandDrift is the typical relative change in that demand between an idle machine and a full one.
+	// Idle cores have cold caches, and busy ones may be two threads of one physical core.
+	demandDrift = 0.2
 	// mutexError is the relative error of a mutex's utilization, whose waits Go only samples.
 	mutexError = 0.1
 	// The model misses a mean and a p99 by about these factors even when it knows the demands.
@@ -93,7 +98,11 @@ func (p Prediction) Range(q float64) (lower, upper float64) {
 	if q > 0.5 {
 		spread = tailError
 	}
-	spare, doubt := 1-p.Utilization, demandError*p.Utilization
+	relative := demandError
+	if p.anchor.load > 0 {
+		relative += demandDrift * math.Abs(p.Utilization-p.anchor.load)
+	}
+	spare, doubt := 1-p.Utilization, relative*p.Utilization
 	doubt = max(doubt, mutexError*p.contention.at*p.contention.hold)
 	lower = spare / (spare + doubt) / spread
 	if doubt >= spare {

@@ -65,3 +65,24 @@ func TestAMutexIsFoundFromItsWaitAtALightLoad(t *testing.T) {
 	others, _ := server(0.1*ms, 5*ms).WithMutex(50*ms, 250.0/3).Capacity()
 	wantNear(t, "the capacity beside others' waits", others, 10_000, 0.01)
 }
+
+func TestAMutexThatWasFoundAtAnotherLoadStillBoundsTheCapacity(t *testing.T) {
+	// The same lock has a mean wait of 8 ms at 200 jobs a second, and 0.5 ms at the present 50.
+	p := server(0.1*ms, 4.5*ms)
+	p.Throughput = 50
+	p = p.WithMutex(8*ms, 200)
+	capacity, _ := p.Capacity()
+	wantNear(t, "the capacity", capacity, 250, 0.001)
+	wantNear(t, "the mean at 80%", must(p.Predict(200)).Mean(), 12.1*ms, 0.01)
+}
+
+func TestARangeWidensWithTheDistanceFromTheMeasuredLoad(t *testing.T) {
+	width := func(measuredRate float64) float64 {
+		p := server(4*ms, 0).AnchoredTo(forecast.Measurement{Jobs: 1000, Rate: measuredRate, Mean: 8 * ms, P99: 40 * ms})
+		lower, upper := must(p.Predict(180)).Range(0)
+		return upper / lower
+	}
+	if near, far := width(180), width(60); far < 1.3*near {
+		t.Errorf("the ends of the range differ %.2f times when measured at this load, and %.2f times when at a third of it", near, far)
+	}
+}
