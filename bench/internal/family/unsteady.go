@@ -16,6 +16,16 @@ var unsteadyServers = Family{
 	draw:       drawUnsteadyServer,
 }
 
+var impatientClients = Family{
+	Name:       "impatient",
+	About:      "The same, with clients who leave before its slowest calls end",
+	Reference:  NoLimit,
+	Contenders: Contenders(),
+	Figures:    []Figure{Goodput, Refused, P99},
+	Targets:    []Target{{Goodput, Median, 0.99}, {Goodput, Tenth, 0.95}, {Goodput, Worst, 0.8}},
+	draw:       drawImpatientClients,
+}
+
 var spellsInOverload = Family{
 	Name:       "spells",
 	About:      "An overloaded route whose calls come in quick and slow spells",
@@ -27,7 +37,17 @@ var spellsInOverload = Family{
 }
 
 func drawUnsteadyServer(seed uint64) Workload {
-	r := newRandom(seed, "unsteady")
+	return newUnsteadyServer(seed, newRandom(seed, "unsteady"))
+}
+
+func drawImpatientClients(seed uint64) Workload {
+	r := newRandom(seed, "impatient")
+	w := newUnsteadyServer(seed, r)
+	w.routes[0].patience = times(w.routes[0].mean, r.between(3, 12))
+	return w
+}
+
+func newUnsteadyServer(seed uint64, r random) *server {
 	s := service{calls: r.calls(r.duration(5*time.Millisecond, time.Second), 0.15), kind: unlimited}
 	s.variation = oneOf(r, drawQuickRuns, drawSlowRuns, drawSwings, drawRamp, drawPauses)(r)
 	rate := r.between(1, 30) / s.mean.Seconds()
