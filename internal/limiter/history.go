@@ -5,8 +5,8 @@ import "math"
 const (
 	// usualCallTimes is how far back the usual cost of a call reaches.
 	usualCallTimes = 300
-	// trustedCallTimes is how long callers must have had no limit for that cost to count. A limiter that
-	// starts in an overload sets a limit sooner, and has only seen calls that queued.
+	// trustedCallTimes is how long callers must have had no limit for their calls to count as usual. A limiter
+	// that starts in an overload has only seen calls that queued, and mostly sets a limit sooner.
 	trustedCallTimes = 20
 	// passedLapse is the factor by which a slow spell is forgotten in each round. It halves the spell's latency
 	// in 350 rounds, which outlasts the gaps between the spells of most workloads.
@@ -76,6 +76,8 @@ func (h *history) followSpell(r *result, base *reading) {
 
 func (h *history) dropSpell() { h.spell, h.peak = work{}, 0 }
 
+func (h *history) isTrusted() bool { return h.usual.callTimes() >= trustedCallTimes }
+
 // hasPassedBefore reports whether a latency, as a logarithm, is one that has come and gone with no limit.
 func (h *history) hasPassedBefore(logTime float64) bool {
 	return math.Exp(logTime-slightRise) < h.passed
@@ -98,7 +100,7 @@ func (h *history) forgetThroughput() { h.recent, h.best = work{}, 0 }
 // when a spell of quick calls has drawn the baseline too low. The usual cost may include a wait behind
 // other replicas' calls, but that wait is no longer than the quickest round, which is therefore taken off.
 func (h *history) leastSize() float64 {
-	if h.usual.callTimes() < trustedCallTimes {
+	if !h.isTrusted() {
 		return 0
 	}
 	return floorMargin * h.best * (h.usual.cost() - h.quickest)

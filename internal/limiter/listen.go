@@ -53,9 +53,13 @@ func (l *Limiter) listen(at Moment) {
 	}
 }
 
-// stopIfUnsteady ends the listening once calls have had a quick spell, since another would sooner or later fall in a window.
+// stopIfUnsteady ends the listening once calls have been quicker than the deepest probe could make them, by
+// Little's law. They then have quick spells of their own, and one would sooner or later fall in a window.
 func (e *listener) stopIfUnsteady(r, recent *reading) {
-	e.stopped = e.stopped || r.isBeyondProbes(recent)
+	change, stdErr := r.since(recent)
+	if recent.calls > 0 && change < math.Log(deepCut)-stdErr {
+		e.stopped = true
+	}
 }
 
 func (e *listener) openIfDue(at Moment, usual *reading) {

@@ -152,9 +152,6 @@ func (l *Limiter) learnFromProbe(r *result) {
 	change := r.time - base.time
 	surprising := square(change) > square(surpriseSigmas)*(variance+base.variance)
 	dip, dipErr := k.held.since(&r.reading)
-	if l.backlog && change < 0 && l.probe.until != alone && r.isBeyondProbes(&k.held) {
-		return // Callers have history.leastSize for such spells, and often a baseline that is far too slow.
-	}
 	if change > 0 && l.probe.until != alone && (surprising || k.isTooSlow()) {
 		l.judgeSlowProbe(r, dip, dipErr)
 		return
@@ -165,13 +162,6 @@ func (l *Limiter) learnFromProbe(r *result) {
 	}
 	k.filter(r, base.variance/(base.variance+variance), dip)
 	l.resizeAfterProbe(r)
-}
-
-// isBeyondProbes reports whether calls are quicker than the deepest cut could have made them, by Little's law.
-// They then belong to a quick spell, and say nothing of a queue.
-func (r *reading) isBeyondProbes(before *reading) bool {
-	change, stdErr := r.since(before)
-	return before.calls > 0 && change < math.Log(deepCut)-stdErr
 }
 
 // isFlat reports whether a probe's dip is far less than a queue at the target would have given.

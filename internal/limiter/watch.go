@@ -108,7 +108,8 @@ func (k *knee) weighOverload(r *result) (proven bool) {
 	if !w.hasRisenAgain(r, base) {
 		return w.hasFallenPartWay(r, base)
 	}
-	if w.isDrifting(r, base) {
+	// A new replica sees a gradual rise while older ones give way to it, so it is not given this doubt.
+	if k.history.isTrusted() && w.isDrifting(r, base) {
 		return false
 	}
 	// Calls that share a queue are alike. Varied ones that kept their level for some rounds may have set it
@@ -149,6 +150,7 @@ func (w *watch) hasRisenAgain(r *result, base *reading) bool {
 // isDrifting reports whether calls have slowed too gradually for an overload, and kept their spread, which a queue
 // would narrow. An overload of a few percent looks the same, and is proven once its queue is long.
 func (w *watch) isDrifting(r *result, base *reading) bool {
+	// A queue of leastQueue leaves 0.4 of the spread, and a slowdown all of it.
 	const keptSpread = 0.6
 	gradual := r.time-w.level.time < leastExcess*w.callTimes
 	return gradual && r.spread > keptSpread*base.spread && r.time-base.time < longQueue
