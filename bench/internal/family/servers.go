@@ -18,7 +18,7 @@ var healthyServers = Family{
 
 var overloadedServers = Family{
 	Name:       "overload",
-	About:      "The same, but one route overloads a dependency that no stage marks",
+	About:      "Servers on which one route overloads a dependency that no stage marks",
 	Reference:  Informed,
 	Contenders: Contenders(),
 	Figures:    []Figure{Goodput, OtherRoutes, Lost, P99, Crowding},
@@ -28,7 +28,7 @@ var overloadedServers = Family{
 
 var slowedServers = Family{
 	Name:       "slowdowns",
-	About:      "The same, but the traffic is steady and the dependency slows until it is overloaded",
+	About:      "Servers with steady traffic, one of whose dependencies slows until it is overloaded",
 	Reference:  Informed,
 	Contenders: Contenders(),
 	Figures:    overloadedServers.Figures,
