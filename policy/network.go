@@ -8,9 +8,8 @@ import (
 )
 
 const (
-	// Each trial widens every limit by wideningStep. wideningSteps of them reach eight times the sizes,
-	// which is as far as a few huge jobs take a single limit.
-	wideningStep, wideningSteps = 2, 3
+	// widestFactor bounds the widening, at about as far as a few huge jobs take a single limit.
+	widestFactor = 8
 	// worthWidening is the least relative gain in the mean response for which all limits are widened. A
 	// smaller one is within the model's error.
 	worthWidening = 0.04
@@ -25,9 +24,12 @@ func (s *staffing) join(e *estimator.Estimates) {
 	}
 }
 
-// widened returns a single limit's size as the whole network needs it. Where only throughput matters, it is unchanged.
+// onlyThroughputMatters reports whether jobs would queue at any size, so that wider limits cannot shorten their delay.
+func (s *staffing) onlyThroughputMatters() bool { return s.overloaded || s.backlog }
+
+// widened returns a single limit's size as the whole network needs it.
 func (s *staffing) widened(workers int) int {
-	if s.overloaded || s.backlog {
+	if s.onlyThroughputMatters() {
 		return workers
 	}
 	return max(1, s.factor) * workers
@@ -38,7 +40,7 @@ func (s *staffing) widened(workers int) int {
 // path lets it. A common factor keeps the proportions that the Golden Rule asks for.
 func (s *staffing) widening(e *estimator.Estimates) int {
 	jobs := s.door.traffic
-	if len(e.Stages) < 2 || len(e.Stages) > mostJoinedStages || s.overloaded || s.backlog {
+	if len(e.Stages) < 2 || len(e.Stages) > mostJoinedStages || s.onlyThroughputMatters() {
 		return 1
 	}
 	// Sharing the cores shortens the mean only for jobs that vary more than exponential ones do.
@@ -57,7 +59,7 @@ func (s *staffing) widening(e *estimator.Estimates) int {
 	if math.IsInf(least, 1) {
 		return 1
 	}
-	for step, factor := 0, wideningStep; step < wideningSteps; step, factor = step+1, factor*wideningStep {
+	for factor := 2; factor <= widestFactor; factor *= 2 {
 		if response := s.meanResponse(network, factor); response < (1-worthWidening)*least {
 			best, least = factor, response
 		}

@@ -15,6 +15,11 @@ type fleet struct {
 	took     time.Duration // by those calls together
 }
 
+// newFleet may be given no replicas, by a test that makes the calls itself.
+func newFleet(replicas, servers int, seed uint64) *fleet {
+	return &fleet{replicas: make([]driver, replicas), free: make([]time.Duration, servers), chance: rand.New(rand.NewPCG(seed, 0))}
+}
+
 func (f *fleet) serve(now time.Duration, _ int) (time.Duration, Outcome) {
 	first := 0
 	for i, free := range f.free {
@@ -49,7 +54,7 @@ func TestReplicasThatStartIntoAnOverloadSettleNearTheKnee(t *testing.T) {
 	var calls int
 	var took time.Duration
 	for seed := range uint64(runs) {
-		f := fleet{replicas: make([]driver, replicas), free: make([]time.Duration, servers), chance: rand.New(rand.NewPCG(seed, 0))}
+		f := newFleet(replicas, servers, seed)
 		f.run(half, load)
 		f.calls, f.took = 0, 0
 		f.run(half, load)

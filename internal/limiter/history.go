@@ -17,7 +17,7 @@ const (
 	recentKept = 0.8
 	// bestLapse is the factor by which the best throughput is forgotten in each round.
 	bestLapse = 0.99
-	// floorMargin makes up for the quickest round, which history.leastSize leaves out of a call's cost.
+	// floorMargin offsets the seconds of the quickest round, which history.leastSize subtracts from a call's cost.
 	floorMargin = 1.3
 )
 
@@ -96,8 +96,8 @@ func (h *history) follow(r *result) {
 // forgetThroughput is for a dependency that can no longer finish what it did.
 func (h *history) forgetThroughput() { h.recent, h.best = work{}, 0 }
 
-// leastSize returns the calls in flight that the best throughput needs at the usual cost, by Little's law. It holds
-// when a spell of quick calls has drawn the baseline too low. The usual cost may include a wait behind
+// leastSize returns the calls in flight that the best throughput needs at the usual cost, by Little's law. It keeps the
+// size up when a spell of quick calls has drawn the baseline too low. The usual cost may include a wait behind
 // other replicas' calls, but that wait is no longer than the quickest round, which is therefore taken off.
 func (h *history) leastSize() float64 {
 	if !h.isTrusted() {

@@ -45,7 +45,7 @@ func TestCallersAreNotLimitedIfLatencyDriftsUpFivefold(t *testing.T) {
 
 func TestAQueueThatGrowsSlowlyIsLimitedInTheEnd(t *testing.T) {
 	const servers = 48
-	f := fleet{free: make([]time.Duration, servers), chance: rand.New(rand.NewPCG(1, 0))}
+	f := newFleet(0, servers, 1)
 	var d driver
 	d.run(50*callTime, callTime/25, f.serve)
 	d.run(400*callTime, callTime/50, f.serve)
@@ -56,9 +56,8 @@ func TestRunsOfCacheHitsDoNotStarveAnOverloadedDependency(t *testing.T) {
 	const runs, servers, length = 40, 12, 300 * callTime
 	starved := 0
 	for seed := range uint64(runs) {
-		chance := rand.New(rand.NewPCG(seed, 0))
-		f := fleet{free: make([]time.Duration, servers), chance: chance}
-		serve := withHits(chance, f.serve)
+		f := newFleet(0, servers, seed)
+		serve := withHits(f.chance, f.serve)
 		var d driver
 		d.run(100*callTime, callTime/10, serve)
 		f.calls = 0
@@ -76,10 +75,9 @@ func TestRunsOfCacheHitsDoNotNarrowABacklog(t *testing.T) {
 	const runs, servers, length = 60, 24, 200 * callTime
 	narrowed := 0
 	for seed := range uint64(runs) {
-		chance := rand.New(rand.NewPCG(seed, 0))
-		f := fleet{free: make([]time.Duration, servers), chance: chance}
+		f := newFleet(0, servers, seed)
 		var d driver
-		d.run(length, 0, withHits(chance, f.serve))
+		d.run(length, 0, withHits(f.chance, f.serve))
 		if byGuess := int(FirstLimit * length / callTime); f.calls < byGuess {
 			narrowed++
 		}

@@ -108,7 +108,7 @@ func (k *knee) weighOverload(r *result) (proven bool) {
 	if !w.hasRisenAgain(r, base) {
 		return w.hasFallenPartWay(r, base)
 	}
-	// A new replica sees a gradual rise while older ones give way to it, so it is not given this doubt.
+	// A new replica sees a gradual rise while older ones give way to it, so only a limiter with a history excuses one.
 	if k.history.isTrusted() && w.isDrifting(r, base) {
 		return false
 	}

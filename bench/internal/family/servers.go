@@ -112,8 +112,11 @@ func drawHealthyServer(seed uint64) Workload {
 
 func drawOverloadedServer(seed uint64) Workload {
 	r := newRandom(seed, "overload")
-	s := service{calls: r.calls(r.duration(5*time.Millisecond, time.Second), 0.15), kind: queues, servers: r.count(6, 50)}
-	return newOverloadedServer(seed, r, s)
+	return newOverloadedServer(seed, r, drawQueueingService(r))
+}
+
+func drawQueueingService(r random) service {
+	return service{calls: r.calls(r.duration(5*time.Millisecond, time.Second), 0.15), kind: queues, servers: r.count(6, 50)}
 }
 
 // newOverloadedServer draws a server whose first route steps to more load than s can take.

@@ -59,7 +59,7 @@ func newUnsteadyServer(seed uint64, r random) *server {
 
 func drawSpellsInOverload(seed uint64) Workload {
 	r := newRandom(seed, "spells")
-	s := service{calls: r.calls(r.duration(5*time.Millisecond, time.Second), 0.15), kind: queues, servers: r.count(6, 50)}
+	s := drawQueueingService(r)
 	s.variation = oneOf(r, drawQuickRuns, drawSlowRuns, drawSwings)(r)
 	return newOverloadedServer(seed, r, s)
 }
