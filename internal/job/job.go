@@ -128,6 +128,9 @@ func (j *job) end(how outcome) bool {
 	if how != succeeded && how != detached {
 		p.mu.Lock()
 		p.countLocked(how, 1)
+		if how == canceled && flags&async == 0 {
+			p.scheduler.NoteHangUp(j.identity(j.labels))
+		}
 		p.mu.Unlock()
 	}
 	if j.timing != nil && how != detached {

@@ -42,8 +42,9 @@ type Class struct {
 	// Groups has the class's jobs by rank. It is nil where there have been none.
 	Groups [Ranks]*Group
 
-	cost Cost
-	used time.Duration
+	cost   Cost
+	used   time.Duration
+	hungUp uint64 // admitted jobs whose callers left
 }
 
 // A Group is the jobs of one class and rank.
@@ -184,7 +185,7 @@ func (s *Scheduler) findQueue(a *arbiter, key queueKey) *queue {
 	l := a.lanes[where]
 	if l == nil {
 		l = &lane{laneKey: where, byTenant: map[uint64]*queue{}}
-		l.Conditions = s.conditionsOf(l)
+		l.Conditions, l.leftBefore = s.conditionsOf(l), class.hungUp+class.Refused[Abandoned]
 		a.lanes[where], a.all = l, append(a.all, l)
 	}
 	whose := accountKey{class, maphash.String(s.seed, key.Tenant)}

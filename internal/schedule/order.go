@@ -213,7 +213,8 @@ func (q *queue) choose(now time.Duration) *Waiter {
 	switch {
 	case w == nil || q.timedWentLast && q.patient.len > 0:
 		w = q.patient.oldest
-	case now-w.Arrived > q.lane.short(w) && q.lane.Overloaded && !q.lane.stands(now, w),
+	case q.lane.losesCallers(),
+		now-w.Arrived > q.lane.short(w) && q.lane.Overloaded && !q.lane.stands(now, w),
 		w.Admitted && now-w.Arrived > w.Budget/2: // A stage's queue refuses no job, however long it stands.
 		w = q.timed.newest
 	}

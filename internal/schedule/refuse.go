@@ -170,6 +170,7 @@ type backlog struct {
 	since      time.Duration // when backlogged was set
 	latest     time.Duration // the last arrival of a job with a budget
 	price      float64       // of its latest job
+	leftBefore uint64        // its class's callers who had left at the last review
 	flow
 }
 
@@ -177,6 +178,7 @@ type backlog struct {
 // same factor, so their ratios are recent rates.
 type flow struct {
 	arrived, served, refused, seconds float64
+	left                              float64 // callers of its class who hung up, in any queue or later
 	unopposed                         float64 // the cost served while no higher rank waited
 }
 
@@ -211,7 +213,7 @@ func (l *lane) review(c Conditions, shared bool, leftBelow float64, now, elapsed
 	l.noteIfDrained()
 	kept := math.Exp(-elapsed.Seconds() / min(max(memoryJobs/rate, leastMemory), longestMemory))
 	l.arrived, l.served, l.refused, l.seconds = kept*l.arrived, kept*l.served, kept*l.refused, kept*l.seconds
-	l.unopposed *= kept
+	l.left, l.unopposed = kept*l.left, kept*l.unopposed
 }
 
 func (l *lane) isBehind(now time.Duration) bool {

@@ -24,6 +24,7 @@ func (s *Scheduler) Tick(now time.Duration) {
 		}
 		for _, l := range a.all {
 			conditions := s.conditionsOf(l)
+			l.followHangUps()
 			if a.len == 0 && !conditions.Overloaded {
 				// The resource has caught up. Counts kept from before would show the lane's own refusals
 				// as arrivals that outrun it, and so bring more refusals.

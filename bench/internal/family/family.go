@@ -52,8 +52,8 @@ func (f Family) Draw(seed uint64) Workload { return f.draw(seed) }
 // All lists the families.
 func All() []Family {
 	return []Family{
-		healthyServers, unsteadyServers, impatientClients, overloadedServers, spellsInOverload, slowedServers, faultyRequests, onePools, contention,
-		awkwardBacklogs, urlLists, faultyLists, quotas, fleets, cpuServices, namedScenarios,
+		healthyServers, unsteadyServers, impatientClients, overloadedServers, spellsInOverload, slowedServers, hangUps, faultyRequests,
+		onePools, contention, awkwardBacklogs, urlLists, faultyLists, quotas, fleets, cpuServices, namedScenarios,
 	}
 }
 

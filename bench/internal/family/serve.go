@@ -20,6 +20,7 @@ type serving struct {
 	began        time.Time
 	dependencies []*dependency
 	handler      http.Handler
+	stage        *pool.Stage // of the staged route, under tandem
 	clients      sync.WaitGroup
 
 	// scored has the overloaded route from its step on, or else all the routes.
@@ -55,6 +56,9 @@ func (w *server) Run(c Contender, trajectory io.Writer) Outcome {
 	if c.Name == Tandem {
 		p := pool.New("draw")
 		defer p.Close()
+		if w.routes[0].staged {
+			s.stage = p.Stage("dependency")
+		}
 		s.handler = poolhttp.Middleware(p)(s.router())
 		state = func() string { return describe(p) }
 	} else {
@@ -129,10 +133,17 @@ func (s *serving) work(r *http.Request) error {
 	if time.Since(e.sent) >= 100*time.Millisecond {
 		s.delayed.Add(1)
 	}
-	if s.routes[e.route].ignoresContext {
-		ctx = context.WithoutCancel(ctx)
+	route := s.routes[e.route]
+	call := func(ctx context.Context) error {
+		if route.ignoresContext {
+			ctx = context.WithoutCancel(ctx)
+		}
+		return s.dependencies[e.route].call(ctx, e.item)
 	}
-	return s.dependencies[e.route].call(ctx, e.item)
+	if route.staged && s.stage != nil {
+		return s.stage.Do(ctx, call)
+	}
+	return call(ctx)
 }
 
 // send starts a client for each request to a route.

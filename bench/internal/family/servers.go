@@ -69,6 +69,8 @@ type route struct {
 	retries  int
 	// A handler that ignores its context stays in the dependency's queue after its client has left.
 	ignoresContext bool
+	// Tandem calls the dependency of a staged route in a stage.
+	staged bool
 }
 
 func drawRouting(r random) routing {
@@ -120,7 +122,7 @@ func drawQueueingService(r random) service {
 }
 
 // newOverloadedServer draws a server whose first route steps to more load than s can take.
-func newOverloadedServer(seed uint64, r random, s service) Workload {
+func newOverloadedServer(seed uint64, r random, s service) *server {
 	load := r.between(1.2, 2.5)
 	w := &server{seed: seed, routing: drawRouting(r), length: 200 * s.mean}
 	w.routes = append(w.routes, route{
@@ -188,6 +190,9 @@ func (w *server) String() string {
 		}
 		if route.patience > 0 {
 			fmt.Fprintf(&text, "; clients leave after %v and retry %d times", brief(route.patience), route.retries)
+		}
+		if route.staged {
+			text.WriteString("; a stage marks its dependency")
 		}
 		if route.ignoresContext {
 			text.WriteString("; its handler ignores the context")
