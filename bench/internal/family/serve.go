@@ -171,6 +171,11 @@ func (s *serving) send(index int) {
 	for range route.burst {
 		start()
 	}
+	if route.lasts > 0 {
+		until(route.changeAt+route.lasts, route.laterRate)
+		until(s.length, route.rate)
+		return
+	}
 	until(s.length, route.laterRate)
 }
 

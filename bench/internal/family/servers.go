@@ -62,7 +62,8 @@ type route struct {
 	laterRate float64
 	slowdown  float64
 	burst     int
-	change    string // in words
+	lasts     time.Duration // until the rate is as it was, or 0 for the rest of the run
+	change    string        // in words
 
 	// Clients leave after patience, unless that is 0, and then try again so many times.
 	patience time.Duration
