@@ -25,6 +25,7 @@ const (
 	local                   // if async: its family's local queue started it
 	exposed                 // the pool has been handed its context, and so may refer to it
 	hosting                 // a family is running local tasks on its worker
+	refusable               // if async: it is one of the first tasks of a caller who can be refused
 	ended                   // it no longer holds a place at the door
 
 	shardOffset = 16
@@ -128,7 +129,7 @@ func (j *job) end(how outcome) bool {
 	if how != succeeded && how != detached {
 		p.mu.Lock()
 		p.countLocked(how, 1)
-		if how == canceled && flags&async == 0 {
+		if how == canceled && flags&(async|refusable) != async {
 			p.scheduler.NoteHangUp(j.identity(j.labels))
 		}
 		p.mu.Unlock()

@@ -97,6 +97,10 @@ func (s *Stage) queueLocked(t *task) {
 		w.hurryLocked()
 		w.settleLocked()
 	case !t.applyBudgetLocked():
+		if t.is(refusable) {
+			w.Arrived = s.pool.Clock.Now()
+			w.SetBudget(timeLeft(&t.scope), s.pool.maxWaitFor(t.labels), 0)
+		}
 		w.borrowLocked()
 		w.parkLocked(t.identity(t.labels))
 	}

@@ -16,7 +16,7 @@ import (
 func (sc *scope) canBeRefused() bool {
 	j := sc.job
 	if j.is(async) {
-		return false
+		return j.is(refusable)
 	}
 	_, limited := sc.Deadline()
 	return limited || j.hasBudget()

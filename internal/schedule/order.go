@@ -209,17 +209,27 @@ func (a *arbiter) charge(q *queue, cost float64, waiting uint) {
 
 // choose returns the waiter of q to serve. Those with no budget get every other turn.
 func (q *queue) choose(now time.Duration) *Waiter {
-	w := q.timed.oldest
-	switch {
-	case w == nil || q.timedWentLast && q.patient.len > 0:
-		w = q.patient.oldest
-	case q.lane.losesCallers(),
-		now-w.Arrived > q.lane.short(w) && q.lane.Overloaded && !q.lane.stands(now, w),
-		w.Admitted && now-w.Arrived > w.Budget/2: // A stage's queue refuses no job, however long it stands.
-		w = q.timed.newest
+	from := &q.timed
+	if q.timed.len == 0 || q.timedWentLast && q.patient.len > 0 {
+		from = &q.patient
 	}
-	q.timedWentLast = w.Budget > 0
-	return w
+	q.timedWentLast = from == &q.timed
+	if q.lane.passesOver(from.oldest, now) {
+		return from.newest
+	}
+	return from.oldest
+}
+
+// passesOver reports whether the oldest waiter would probably be served too late, so that the newest should go first.
+func (l *lane) passesOver(oldest *Waiter, now time.Duration) bool {
+	if oldest.Budget == 0 {
+		return l.losesCallers() && !oldest.Async && !oldest.Retry
+	}
+	waited := now - oldest.Arrived
+	inBurst := waited > l.short(oldest) && l.Overloaded && !l.stands(now, oldest)
+	// A stage's queue refuses no job, however long it stands.
+	stuckAtStage := oldest.Admitted && waited > oldest.Budget/2
+	return inBurst || stuckAtStage || l.losesCallers()
 }
 
 // appendIf appends to found the waiters that match.
