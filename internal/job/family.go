@@ -8,7 +8,6 @@ import (
 
 	"github.com/tandem-pool/tandem/internal/gate"
 	"github.com/tandem-pool/tandem/internal/label"
-	"github.com/tandem-pool/tandem/internal/limiter"
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
 
@@ -26,10 +25,6 @@ type family struct {
 	// The fields that are seldom used lie between those that tasks read, those that their feeder
 	// writes and those that tasks write, to keep the three on different cache lines.
 	budget familyBudget
-	// inRequest says that the parent's caller can be refused. A few calls that it makes side by side
-	// are then no more a backlog than if it made them in turn.
-	inRequest bool
-	adopted   atomic.Int64 // counted only in a request
 
 	mu     sync.Mutex
 	stages []*Stage // in whose queues its tasks may be
@@ -53,7 +48,6 @@ type family struct {
 func (f *family) init(ctx context.Context, p *Pool) {
 	f.pool, f.parent, f.profile, f.stages = p, scopeIn(ctx), ctx, f.one[:0]
 	f.labels, f.intake.depth, f.idle.L = label.From(ctx), firstDepth, &f.mu
-	f.inRequest = f.parent != nil && !f.parent.job.is(async) && f.parent.canBeRefused()
 	if sc, ok := ctx.(*scope); ok && sc.isRoot() && sc.job.family != nil {
 		f.profile = sc.job.family.profile
 	}
@@ -75,9 +69,7 @@ func (f *family) adopt(ctx context.Context, t *task, e *entry, r runner) {
 	t.scope.Context, t.scope.job, t.scope.outer = ctx, &t.job, f.parent
 	t.entry, t.labels, t.family, t.runner = e, f.labels, f, r
 	t.flags.Store(async)
-	if f.inRequest && f.adopted.Add(1) <= limiter.FirstLimit {
-		t.flags.Store(async | refusable)
-	}
+	t.noteFanOut(f.parent)
 }
 
 // submit accepts a task, or returns why not.

@@ -26,6 +26,9 @@ func (f *Flow[I, O]) Submit(ctx context.Context, in I, future *Future[O], full W
 	}
 	t := &futureTask[I, O]{future: future}
 	t.init(ctx, f.entry, t)
+	if ctx.Done() != nil { // Otherwise the job outlives any request that submits it.
+		t.noteFanOut(scopeIn(ctx))
+	}
 	future.task = &t.task
 	if err := f.prepare(&t.task, &t.progress, in); err != nil {
 		return publish(err, noInput)

@@ -44,6 +44,7 @@ type job struct {
 
 	flags atomic.Uint32
 	last  atomic.Int32 // one more than the index of its latest stage
+	tasks atomic.Int32 // that it has started, counted only for a request
 }
 
 // init makes a job that the scope outer, if not nil, waits for.

@@ -27,6 +27,7 @@ type Stage struct {
 	skipped    stageFailure // stands for every ErrSkip, so that skipping an input allocates nothing
 	queue      worker.Queue[kind, submission]
 	submitters atomic.Int32 // that may be blocked on a full queue
+	fanOuts    atomic.Int32 // requests that have started tasks here, up to a bound
 	holders    stageHolders
 
 	// These are guarded by the pool's lock.
