@@ -53,9 +53,9 @@ func (k *knee) isStuck() bool {
 func (k *knee) leastSize() float64 {
 	const keptThroughput = 0.95
 	before, held := &k.doubt.before, &k.held
-	// Calls that are alike and no quicker may be in a queue that other replicas keep full. Throughput then
-	// falls with this replica's share, and says nothing of the knee.
-	inOneQueue := held.spread <= queueSpread && !held.isMixed()
+	// A limiter that started in an overload may be in a queue that other replicas keep full, if its calls are
+	// alike and no quicker. Throughput then falls with this replica's share, and says nothing of the knee.
+	inOneQueue := k.checks > 0 && held.spread <= queueSpread && !held.isMixed()
 	if inOneQueue && held.time > before.time-clearRise {
 		return 0
 	}

@@ -133,7 +133,7 @@ func (l *Limiter) retreat(r *result) {
 		rise, _ := r.slowerThan(&k.baseline)
 		k.resize(max(1, inUse*min(max(math.Exp(k.target()-rise), 0.25), 0.5)))
 	case inUse > 1.5:
-		k.calm, k.ceiling = calmRounds, 0
+		k.calm, k.ceiling, k.resumeAt = calmRounds, 0, k.baseline.inFlight
 		k.resize(max(1, inUse/4))
 	default:
 		// Even one call at a time is given up, so the number of calls is not the cause.
@@ -141,6 +141,14 @@ func (l *Limiter) retreat(r *result) {
 		k.calm, k.ceiling = calmRounds, 0
 		k.resize(l.first())
 	}
+}
+
+// resume ends a retreat from a dependency that answered no call. The baseline's calls did not queue, so as many
+// may start again. To grow from the few that were left would take a hundred call times, since small rounds are slow and noisy.
+func (k *knee) resume() {
+	k.calm, k.ceiling = calmRounds, 0
+	k.resize(max(k.size, k.resumeAt))
+	k.resumeAt = 0
 }
 
 // giveUpQueue caps a backlog's size at the knee itself, after a round in which calls queued and any timed out.

@@ -40,6 +40,7 @@ type knee struct {
 	calm     int     // rounds in a row that showed no queue
 	idle     int     // rounds in a row in which the limit held nobody back
 	ceiling  float64 // caps size after calls were given up; 0 is no cap
+	resumeAt float64 // the size to return to once calls succeed again, or 0
 	checked  float64 // the size as of the last probe, new knee or round with no queue
 	demand   float64 // result.demand, smoothed over rounds
 	slowest  float64 // the seconds of the slowest recent success
@@ -132,6 +133,10 @@ func (l *Limiter) judge(r *result, probed bool) {
 // steer judges a round of calls that have a limit, and a baseline to compare with.
 func (l *Limiter) steer(r *result) {
 	k := &l.knee
+	if mostSucceed := r.wasted < 0.5; mostSucceed && k.resumeAt > 0 {
+		k.resume()
+		return
+	}
 	rise, stdErr := r.slowerThan(&k.baseline)
 	slower := rise > slightRise || r.cost > k.baseline.cost+costSlack
 	if r.wastesMoreThan(&k.baseline) && (slower || !r.gaveUp) {

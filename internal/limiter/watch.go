@@ -82,7 +82,7 @@ func (l *Limiter) limitCallers(size float64, before reading) {
 	}
 	l.knee.history.dropSpell()
 	l.limitAtKnee(size)
-	l.knee.doubt.before, l.knee.contention.best = before, before
+	l.knee.doubt, l.knee.contention.best = doubt{before: before, level: before, rounds: 1}, before
 	l.dropRounds()
 }
 
