@@ -53,6 +53,9 @@ func (c *batch[I, O]) Run() {
 	ctx, release := joint.Context(contexts)
 	j.scope.Context, j.labels = ctx, label.From(first)
 	j.last.Store(first.job.last.Load())
+	if first.canBeRefused() {
+		j.flags.Or(refusable)
+	}
 	j.scope.stage.Store(stage)
 	pprof.SetGoroutineLabels(ctx)
 	j.begin()

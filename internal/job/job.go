@@ -25,7 +25,7 @@ const (
 	local                   // if async: its family's local queue started it
 	exposed                 // the pool has been handed its context, and so may refer to it
 	hosting                 // a family is running local tasks on its worker
-	refusable               // if async: it is one of the first tasks of a caller who can be refused
+	refusable               // if async: it is work that a caller who can be refused is waiting for
 	ended                   // it no longer holds a place at the door
 
 	shardOffset = 16
