@@ -56,11 +56,10 @@ func (l *Limiter) judgeGrowth(r *result, target float64) {
 	default:
 		held := k.held
 		atTarget := r.inFlight * math.Exp(target-rise)
-		l.limitAtKnee(max(atTarget, min(k.baseline.inFlight, r.inFlight)))
-		k.contention.best = held
-		if l.backlog && rise < target+sigmas*stdErr {
+		l.limitAtKnee(max(atTarget, min(k.baseline.inFlight, r.inFlight)), held)
+		if l.backlog && (rise < target+sigmas*stdErr || k.size < l.first()) {
 			// Stopping at a false knee would cost a backlog far more throughput than checking the
-			// knee with one round at half the size.
+			// knee with one round at half the size. One below the first limit would do worse than a guess.
 			k.held, k.size = held, max(k.size, r.inFlight)
 			l.probeAlone(r.inFlight / 2)
 		}
@@ -71,7 +70,7 @@ func (l *Limiter) judgeGrowth(r *result, target float64) {
 func (l *Limiter) doubtFirstLimit(r *result) {
 	k := &l.knee
 	k.rebase(r.reading)
-	l.limitAtKnee(r.peak)
+	l.limitAtKnee(r.peak, reading{})
 	k.held, k.ceiling = r.reading, r.peak/2
 	l.probeAlone(r.peak / 4)
 }

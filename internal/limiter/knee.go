@@ -73,14 +73,14 @@ func (k *knee) resize(size float64) {
 
 func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
 
-// limitAtKnee starts to hold all callers to a size.
-func (l *Limiter) limitAtKnee(size float64) {
+// limitAtKnee starts to hold all callers to a size. before is the reading of their calls until now.
+func (l *Limiter) limitAtKnee(size float64, before reading) {
 	k := &l.knee
 	if k.rounds < soundRounds || l.isWatching() && k.isYoung() {
 		k.suspect = true
 	}
 	k.proven, k.calm, k.idle = true, 0, 0
-	k.doubt, k.contention = doubt{}, contention{}
+	k.doubt, k.contention = doubt{before: before, level: before, rounds: 1}, contention{best: before}
 	k.resize(size)
 	k.checked = k.size
 }

@@ -81,8 +81,7 @@ func (l *Limiter) limitCallers(size float64, before reading) {
 		l.knee.checks = firstChecks
 	}
 	l.knee.history.dropSpell()
-	l.limitAtKnee(size)
-	l.knee.doubt, l.knee.contention.best = doubt{before: before, level: before, rounds: 1}, before
+	l.limitAtKnee(size, before)
 	l.dropRounds()
 }
 
