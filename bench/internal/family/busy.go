@@ -7,10 +7,10 @@ import (
 
 var busyServers = Family{
 	Name:       "busy",
-	About:      "Servers whose dependency queues at times and always catches up, with patient clients",
+	About:      "Servers whose dependency queues or hangs for a while, and then catches up",
 	Reference:  NoLimit,
 	Contenders: Contenders(),
-	Figures:    []Figure{Goodput, Refused, P99},
+	Figures:    impatientClients.Figures,
 	Targets:    impatientClients.Targets,
 	draw:       drawBusyServer,
 }
@@ -18,13 +18,12 @@ var busyServers = Family{
 func drawBusyServer(seed uint64) Workload {
 	r := newRandom(seed, "busy")
 	s := drawQueueingService(r)
-	w := &server{seed: seed, routing: drawRouting(r), length: 300 * s.mean}
+	rate := r.between(0.3, 0.8) * s.capacity()
 	first := route{
-		service: s, rate: r.between(0.3, 0.8) * s.capacity(), changeAt: 60 * s.mean, slowdown: 1,
-		patience: max(30*time.Second, 100*s.mean), staged: r.chance(0.5),
+		service: s, rate: rate, changeAt: 60 * s.mean, laterRate: rate, slowdown: 1,
+		patience: max(30*time.Second, 100*s.mean), handling: oneOf(r, directly, byStage),
 	}
-	first.laterRate = first.rate
-	switch r.IntN(3) {
+	switch r.IntN(4) {
 	case 0:
 		load := r.between(0.8, 0.99)
 		first.laterRate, first.change = load*s.capacity(), fmt.Sprintf("steps to load %.2f", load)
@@ -32,11 +31,15 @@ func drawBusyServer(seed uint64) Workload {
 		first.burst = r.count(2*s.servers, 30*s.servers)
 		first.change = fmt.Sprintf("gets a burst of %d", first.burst)
 	case 2:
-		load := r.between(1.2, 3)
-		first.laterRate, first.lasts = load*s.capacity(), times(s.mean, r.between(2, 30)/(load-1))
+		load, queuedCallTimes := r.between(1.2, 3), r.between(2, 30)
+		first.laterRate, first.lasts = load*s.capacity(), times(s.mean, queuedCallTimes/(load-1))
 		first.change = fmt.Sprintf("has load %.2f for %v", load, brief(first.lasts))
+	case 3:
+		first.hangs, first.lasts = true, times(s.mean, r.between(5, 60))
+		first.patience = times(s.mean, r.between(5, 50))
+		first.change = fmt.Sprintf("hangs for %v", brief(first.lasts))
 	}
-	w.routes = append(w.routes, first)
+	w := &server{seed: seed, routes: []route{first}, routing: drawRouting(r), length: 300 * s.mean}
 	w.drawOtherRoutes(r)
 	return w
 }

@@ -77,6 +77,7 @@ type dependency struct {
 	mu       sync.Mutex
 	scale    float64 // of its limit; 0 is an outage
 	slowdown float64 // of its calls
+	hung     bool    // it accepts calls and starts none
 	busy     int
 	queue    list.List // of *request
 	tokens   float64
@@ -180,7 +181,7 @@ func (d *dependency) serversLocked() int {
 }
 
 func (d *dependency) serveLocked() {
-	for d.queue.Len() > 0 && d.busy < d.serversLocked() {
+	for !d.hung && d.queue.Len() > 0 && d.busy < d.serversLocked() {
 		r := d.queue.Remove(d.queue.Front()).(*request)
 		d.busy++
 		slowdown := d.slowdown
@@ -210,6 +211,13 @@ func (d *dependency) setScale(scale float64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.scale = scale
+	d.serveLocked()
+}
+
+func (d *dependency) setHung(hung bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.hung = hung
 	d.serveLocked()
 }
 

@@ -52,7 +52,8 @@ func (f Family) Draw(seed uint64) Workload { return f.draw(seed) }
 // All lists the families.
 func All() []Family {
 	return []Family{
-		healthyServers, unsteadyServers, impatientClients, busyServers, overloadedServers, spellsInOverload, slowedServers, hangUps, faultyRequests,
+		healthyServers, stagedServers, unsteadyServers, impatientClients, busyServers,
+		overloadedServers, spellsInOverload, slowedServers, hangUps, faultyRequests,
 		onePools, contention, awkwardBacklogs, urlLists, faultyLists, quotas, fleets, cpuServices, namedScenarios,
 	}
 }

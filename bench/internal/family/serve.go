@@ -20,7 +20,7 @@ type serving struct {
 	began        time.Time
 	dependencies []*dependency
 	handler      http.Handler
-	stage        *pool.Stage // of the staged route, under tandem
+	callers      []caller
 	clients      sync.WaitGroup
 
 	// scored has the overloaded route from its step on, or else all the routes.
@@ -51,15 +51,19 @@ func (w *server) Run(c Contender, trajectory io.Writer) Outcome {
 	s := &serving{server: w, began: time.Now()}
 	for _, route := range w.routes {
 		s.dependencies = append(s.dependencies, newDependency(route.service))
+		s.callers = append(s.callers, callDirectly)
 	}
 	state := func() string { return "" }
 	if c.Name == Tandem {
 		p := pool.New("draw")
 		defer p.Close()
-		if w.routes[0].staged {
-			s.stage = p.Stage("dependency")
+		for i, route := range w.routes {
+			s.callers[i] = route.handling.caller(p, routeNames[i])
 		}
-		s.handler = poolhttp.Middleware(p)(s.router())
+		s.handler = s.router()
+		if w.routes[0].handling != stageAlone {
+			s.handler = poolhttp.Middleware(p)(s.handler)
+		}
 		state = func() string { return describe(p) }
 	} else {
 		s.handler = s.guarded(c)
@@ -133,17 +137,12 @@ func (s *serving) work(r *http.Request) error {
 	if time.Since(e.sent) >= 100*time.Millisecond {
 		s.delayed.Add(1)
 	}
-	route := s.routes[e.route]
-	call := func(ctx context.Context) error {
-		if route.ignoresContext {
+	return s.callers[e.route](ctx, func(ctx context.Context) error {
+		if s.routes[e.route].ignoresContext {
 			ctx = context.WithoutCancel(ctx)
 		}
 		return s.dependencies[e.route].call(ctx, e.item)
-	}
-	if route.staged && s.stage != nil {
-		return s.stage.Do(ctx, call)
-	}
-	return call(ctx)
+	})
 }
 
 // send starts a client for each request to a route.
@@ -171,12 +170,14 @@ func (s *serving) send(index int) {
 	for range route.burst {
 		start()
 	}
-	if route.lasts > 0 {
-		until(route.changeAt+route.lasts, route.laterRate)
-		until(s.length, route.rate)
+	if route.lasts == 0 {
+		until(s.length, route.laterRate)
 		return
 	}
-	until(s.length, route.laterRate)
+	s.dependencies[index].setHung(route.hangs)
+	until(route.changeAt+route.lasts, route.laterRate)
+	s.dependencies[index].setHung(false)
+	until(s.length, route.rate)
 }
 
 func (s *serving) client(index, item int) {

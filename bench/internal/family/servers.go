@@ -62,7 +62,8 @@ type route struct {
 	laterRate float64
 	slowdown  float64
 	burst     int
-	lasts     time.Duration // until the rate is as it was, or 0 for the rest of the run
+	hangs     bool          // the dependency starts no call
+	lasts     time.Duration // until it does again and the rate is as it was, or 0 for the rest of the run
 	change    string        // in words
 
 	// Clients leave after patience, unless that is 0, and then try again so many times.
@@ -70,8 +71,7 @@ type route struct {
 	retries  int
 	// A handler that ignores its context stays in the dependency's queue after its client has left.
 	ignoresContext bool
-	// Tandem calls the dependency of a staged route in a stage.
-	staged bool
+	handling       handling
 }
 
 func drawRouting(r random) routing {
@@ -88,7 +88,10 @@ func drawSleepingRoute(r random, mostRate float64) route {
 }
 
 func drawHealthyServer(seed uint64) Workload {
-	r := newRandom(seed, "healthy")
+	return newHealthyServer(seed, newRandom(seed, "healthy"))
+}
+
+func newHealthyServer(seed uint64, r random) *server {
 	w := &server{seed: seed, routing: drawRouting(r), length: 40 * time.Second}
 	for range 2 + r.IntN(4) {
 		route := drawSleepingRoute(r, 150)
@@ -192,8 +195,8 @@ func (w *server) String() string {
 		if route.patience > 0 {
 			fmt.Fprintf(&text, "; clients leave after %v and retry %d times", brief(route.patience), route.retries)
 		}
-		if route.staged {
-			text.WriteString("; a stage marks its dependency")
+		if route.handling != directly {
+			fmt.Fprintf(&text, "; %s", route.handling)
 		}
 		if route.ignoresContext {
 			text.WriteString("; its handler ignores the context")
