@@ -71,6 +71,7 @@
 //   - watch.go and streak.go: what proves an overload. listen.go: how a new replica notices the others.
 //   - history.go: what latency has done by itself, which is no proof and bounds the cuts.
 //   - doubt.go: whether slow calls under a limit still queue.
+//   - losses.go: calls that time out or fail slowly under a limit.
 //   - straggler.go: calls that hold a place for far longer than the others.
 //   - contention.go: a dependency that has no knee.
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.

@@ -115,52 +115,6 @@ func (l *Limiter) widen(r *result, room float64) {
 	}
 }
 
-// retreat cuts the size after a round in which more calls were lost than before.
-func (l *Limiter) retreat(r *result) {
-	k := &l.knee
-	inUse := min(k.size, r.peak)
-	k.history.forgetThroughput()
-	k.proven, k.calm, k.contention = true, 0, contention{}
-	switch {
-	case !r.gaveUp:
-		// The losses may be bad input or hung calls, so the cut is mild and the baseline learns from them.
-		const mildest = 0.7
-		k.resize(max(1, inUse*(1-r.wasted+k.baseline.wasted), inUse*mildest))
-		k.baseline.add(r.reading)
-		k.calm = 1
-	case r.wasted < 1:
-		k.ceiling = max(1, inUse/2)
-		rise, _ := r.slowerThan(&k.baseline)
-		k.resize(max(1, inUse*min(max(math.Exp(k.target()-rise), 0.25), 0.5)))
-	case inUse > 1.5:
-		k.calm, k.ceiling, k.resumeAt = calmRounds, 0, k.baseline.inFlight
-		k.resize(max(1, inUse/4))
-	default:
-		// Even one call at a time is given up, so the number of calls is not the cause.
-		k.rebase(r.reading)
-		k.calm, k.ceiling = calmRounds, 0
-		k.resize(l.first())
-	}
-}
-
-// resume ends a retreat from a dependency that answered no call. The baseline's calls did not queue, so as many
-// may start again. To grow from the few that were left would take a hundred call times, since small rounds are slow and noisy.
-func (k *knee) resume() {
-	k.calm, k.ceiling = calmRounds, 0
-	k.resize(max(k.size, k.resumeAt))
-	k.resumeAt = 0
-}
-
-// giveUpQueue caps a backlog's size at the knee itself, after a round in which calls queued and any timed out.
-// A queue gains a backlog little throughput, and each time-out loses an input. It takes more proof than
-// that, as in retreat, to go below the size that the backlog started with.
-func (l *Limiter) giveUpQueue(knee float64) {
-	k := &l.knee
-	k.proven, k.calm, k.contention = true, 0, contention{}
-	k.ceiling = max(l.first(), knee)
-	k.resize(k.size)
-}
-
 // releaseIfIdle ends a limit that has held nobody back for some rounds.
 func (l *Limiter) releaseIfIdle(r *result) {
 	k := &l.knee

@@ -85,16 +85,6 @@ func (l *Limiter) limitAtKnee(size float64, before reading) {
 	k.checked = k.size
 }
 
-// markHungCalls notes whether a round's lost calls took far longer than any that has lately succeeded. A
-// queue did not cause those losses: before it makes calls time out, it makes others wait nearly as long.
-func (k *knee) markHungCalls(r *result) {
-	// lapse is the factor by which the slowest success is forgotten in each round.
-	const farLonger, lapse = 2, 0.9
-	k.slowest = max(r.slowest, lapse*k.slowest)
-	r.hung = r.slowest > 0 && r.lostTime > farLonger*k.slowest
-	r.gaveUp = r.gaveUp && !r.hung
-}
-
 // judge passes a round's result to the rule of the present state.
 func (l *Limiter) judge(r *result, probed bool) {
 	k := &l.knee
@@ -133,20 +123,10 @@ func (l *Limiter) judge(r *result, probed bool) {
 // steer judges a round of calls that have a limit, and a baseline to compare with.
 func (l *Limiter) steer(r *result) {
 	k := &l.knee
-	if mostSucceed := r.wasted < 0.5; mostSucceed && k.resumeAt > 0 {
-		k.resume()
+	if l.judgeLosses(r) {
 		return
 	}
 	rise, stdErr := r.slowerThan(&k.baseline)
-	slower := rise > slightRise || r.cost > k.baseline.cost+costSlack
-	if r.wastesMoreThan(&k.baseline) && (slower || !r.gaveUp) {
-		l.retreat(r)
-		return
-	}
-	if l.backlog && r.gaveUp && rise > 0 && k.size > l.first() {
-		l.giveUpQueue(r.inFlight * math.Exp(-rise))
-		return
-	}
 	target := k.target()
 	if l.backlog && rise > math.Log(max(1, r.inFlight))+unexplainedRise+stdErr {
 		// n calls can make one another only n times slower. So the baseline was of other

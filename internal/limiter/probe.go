@@ -115,7 +115,6 @@ func (k *knee) isSettled() bool {
 }
 
 func (l *Limiter) judgeProbe(r *result) {
-	const mostlyWasted = 0.8
 	k, p := &l.knee, &l.probe
 	if p.until == alone && r.gaveUp && r.wasted > mostlyWasted && p.size > 1 {
 		l.probeAlone(max(1, p.size/4))
