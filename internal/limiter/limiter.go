@@ -27,7 +27,8 @@ type Limiter struct {
 
 	inFlight int
 	begun    uint64
-	backlog  bool // the latest call was a backlog's
+	patient  int  // the calls in flight that are a backlog's
+	backlog  bool // those set the size, as of the latest call
 	callTime runningMean
 
 	round    round
@@ -53,7 +54,10 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	l.inFlight++
 	l.generations.begin()
 	l.begun++
-	l.backlog = caller.Backlog
+	if caller.Backlog {
+		l.patient++
+	}
+	l.backlog = l.hasWideBacklog() || 2*l.patient > l.inFlight
 	l.refusals.futility.begin(caller)
 	l.followLulls(at)
 	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now, inLull: l.refusals.shared.lulls.drained}
@@ -78,6 +82,9 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 		r.advance(at.Now, l.counted())
 	}
 	l.inFlight--
+	if call.Backlog {
+		l.patient--
+	}
 	l.generations.end(call, outcome)
 	l.stall.restart(at.Now)
 	l.Age(at.Now)
@@ -128,7 +135,7 @@ func (l *Limiter) Shed(callers int) {
 
 // Forget drops all that has been learnt. The calls in flight must still be ended.
 func (l *Limiter) Forget(now time.Duration) {
-	*l = Limiter{First: l.First, Least: l.Least, LongestPause: l.LongestPause, inFlight: l.inFlight, begun: l.begun, generations: l.generations}
+	*l = Limiter{First: l.First, Least: l.Least, LongestPause: l.LongestPause, inFlight: l.inFlight, patient: l.patient, begun: l.begun, generations: l.generations}
 	l.stall.restart(now)
 }
 
@@ -141,7 +148,7 @@ func (l *Limiter) IsOverloaded() bool {
 // Fork returns a limiter that knows what this one does, and has no calls in flight.
 func (l *Limiter) Fork() *Limiter {
 	fork := *l
-	fork.inFlight, fork.probe, fork.generations = 0, probe{}, generations{}
+	fork.inFlight, fork.patient, fork.probe, fork.generations = 0, 0, probe{}, generations{}
 	fork.dropRounds()
 	return &fork
 }
@@ -173,11 +180,15 @@ func (l *Limiter) Limit(backlog bool) int {
 
 // kneeLimit is the limit by the calls' times alone, or MaxInt.
 func (l *Limiter) kneeLimit(backlog bool) int {
-	if !backlog && !l.knee.proven {
+	if !backlog && !l.hasWideBacklog() && !l.knee.proven {
 		return math.MaxInt
 	}
 	return max(1, int(math.Round(l.size())))
 }
+
+// hasWideBacklog reports whether a backlog has as many calls in flight as it may with no proof. Any callers beside
+// it then share its limit, since it would otherwise start all its work at once.
+func (l *Limiter) hasWideBacklog() bool { return l.patient >= FirstLimit }
 
 // size is the calls in flight that the times allow. It may be a fraction.
 func (l *Limiter) size() float64 {
@@ -228,7 +239,7 @@ func (l *Limiter) InFlight() int { return l.inFlight }
 // CallTime returns how long the latest successes took on average, or 0 before the first.
 func (l *Limiter) CallTime() time.Duration { return duration(l.callTime.mean) }
 
-// ServesBacklog reports whether the latest call was a backlog's, as is assumed before the first.
+// ServesBacklog reports whether the latest calls were a backlog's, as is assumed before the first.
 func (l *Limiter) ServesBacklog() bool { return l.backlog || l.begun == 0 }
 
 // A runningMean follows the latest values.

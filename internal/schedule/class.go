@@ -162,7 +162,7 @@ func (l *ledger) price(a *account, unit Unit) float64 {
 
 // queueFor returns where in an arbiter the waiter belongs.
 func (s *Scheduler) queueFor(a *arbiter, w *Waiter, id Identity) *queue {
-	key := queueKey{Identity: id, stage: w.Stage, async: w.Async}
+	key := queueKey{Identity: id, stage: w.Stage, async: w.Async && w.Budget == 0}
 	if w.Call != nil {
 		key.kind, key.patient = w.Call.Kind, w.Call.Backlog
 	}

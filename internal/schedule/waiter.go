@@ -17,7 +17,8 @@ type Waiter struct {
 	Allowance time.Duration
 	// ByMaxWait says that the Budget is a maximum wait.
 	ByMaxWait bool
-	// Async marks a job that blocks no caller. Such a job has no Budget.
+	// Async marks a job that has no goroutine while it waits. It has a Budget only at a stage,
+	// and if a caller is waiting for it.
 	Async bool
 	// Retry marks a job that has been admitted before. It goes ahead of others with
 	// no Budget, and is never refused.
