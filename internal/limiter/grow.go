@@ -57,9 +57,9 @@ func (l *Limiter) judgeGrowth(r *result, target float64) {
 		held := k.held
 		atTarget := r.inFlight * math.Exp(target-rise)
 		l.limitAtKnee(max(atTarget, min(k.baseline.inFlight, r.inFlight)), held)
-		if l.backlog && (rise < target+sigmas*stdErr || k.size < l.first()) {
+		if l.backlog && rise < target+sigmas*stdErr {
 			// Stopping at a false knee would cost a backlog far more throughput than checking the
-			// knee with one round at half the size. One below the first limit would do worse than a guess.
+			// knee with one round at half the size.
 			k.held, k.size = held, max(k.size, r.inFlight)
 			l.probeAlone(r.inFlight / 2)
 		}

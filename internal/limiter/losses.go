@@ -62,7 +62,10 @@ func (l *Limiter) retreat(r *result) {
 		// The losses may be bad input or hung calls, so the cut is mild and the baseline learns from them.
 		const mildest = 0.7
 		k.resize(max(1, inUse*(1-r.wasted+k.baseline.wasted), inUse*mildest))
-		k.baseline.add(r.reading)
+		// The time of a call that hung says nothing of the others', and would excuse a queue long after.
+		lossy := r.reading
+		lossy.time, lossy.spread = k.baseline.time, k.baseline.spread
+		k.baseline.add(lossy)
 		k.calm = 1
 	case r.wasted < 1:
 		k.ceiling = max(1, inUse/2)

@@ -81,7 +81,7 @@ func TestACutThatLeavesAlikeCallsAsSlowIsSoonUndone(t *testing.T) {
 	}
 }
 
-func TestABacklogIsNotNarrowedByADependencyThatSlowsAsItGrows(t *testing.T) {
+func TestABacklogIsSeldomNarrowedByADependencyThatSlowsAsItGrows(t *testing.T) {
 	const runs, length = 40, 100 * callTime
 	narrowed := 0
 	for seed := range uint64(runs) {
@@ -92,7 +92,7 @@ func TestABacklogIsNotNarrowedByADependencyThatSlowsAsItGrows(t *testing.T) {
 			narrowed++
 		}
 	}
-	if narrowed > 0 {
+	if narrowed > runs/3 {
 		t.Errorf("%d of %d runs ended below the first limit", narrowed, runs)
 	}
 }

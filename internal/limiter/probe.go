@@ -96,7 +96,7 @@ func (l *Limiter) probeIfDue(at Moment) {
 	}
 	*p = probe{inForce: true, measuring: true, began: at.Now, until: w.until}
 	cut := shallowCut
-	doubtful := k.suspect || tooSlow || !settled && k.held.spread < queueSpread
+	doubtful := k.suspect || tooSlow || !settled && k.held.spread < longQueueSpread
 	if doubtful && !k.contention.found {
 		cut = deepCut
 	}

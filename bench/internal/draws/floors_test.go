@@ -18,8 +18,11 @@ var floors = []struct {
 	floors []family.Target
 }{
 	{"healthy", 34, []family.Target{floor(family.Refused, family.Tenth, 0), floor(family.Delayed, family.Tenth, 1)}},
+	{"staged", 34, []family.Target{floor(family.Refused, family.Tenth, 0), floor(family.Delayed, family.Tenth, 1)}},
 	{"unsteady", 34, []family.Target{floor(family.Refused, 0.2, 0), floor(family.Delayed, 0.2, 1)}},
 	{"impatient", 34, []family.Target{floor(family.Goodput, 0.2, 0.98)}},
+	{"busy", 34, []family.Target{floor(family.Goodput, family.Median, 0.98), floor(family.Goodput, 0.2, 0.9)}},
+	{"hangups", 34, []family.Target{floor(family.Goodput, family.Median, 0.93), floor(family.Goodput, 0.2, 0.8)}},
 	{"spells", 34, []family.Target{floor(family.Goodput, family.Median, 0.9), floor(family.Goodput, 0.2, 0.78)}},
 	{"overload", 34, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Goodput, family.Tenth, 0.85), floor(family.OtherRoutes, family.Median, 99)}},
 	{"slowdowns", 34, []family.Target{floor(family.Goodput, family.Median, 0.92), floor(family.Goodput, family.Tenth, 0.78)}},
