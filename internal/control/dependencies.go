@@ -25,7 +25,7 @@ func (c *Controller) readLimitersLocked(now time.Duration) {
 		c.rates = append(c.rates, stage.Cap)
 		stage.Limiter.First, stage.Limiter.Least = cores, s.Min
 		waiting, backlog := scheduler.WaitingFor(stage.Stage)
-		stage.backlog = backlog
+		stage.backlog = backlog || stage.Limiter.HasWideBacklog()
 		if !waiting {
 			stage.backlog = stage.Limiter.ServesBacklog()
 		}

@@ -57,7 +57,7 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	if caller.Backlog {
 		l.patient++
 	}
-	l.backlog = l.hasWideBacklog() || 2*l.patient > l.inFlight
+	l.backlog = l.HasWideBacklog() || 2*l.patient > l.inFlight
 	l.refusals.futility.begin(caller)
 	l.followLulls(at)
 	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now, inLull: l.refusals.shared.lulls.drained}
@@ -180,15 +180,11 @@ func (l *Limiter) Limit(backlog bool) int {
 
 // kneeLimit is the limit by the calls' times alone, or MaxInt.
 func (l *Limiter) kneeLimit(backlog bool) int {
-	if !backlog && !l.hasWideBacklog() && !l.knee.proven {
+	if !backlog && !l.knee.proven {
 		return math.MaxInt
 	}
 	return max(1, int(math.Round(l.size())))
 }
-
-// hasWideBacklog reports whether a backlog has as many calls in flight as it may with no proof. Any callers beside
-// it then share its limit, since it would otherwise start all its work at once.
-func (l *Limiter) hasWideBacklog() bool { return l.patient >= FirstLimit }
 
 // size is the calls in flight that the times allow. It may be a fraction.
 func (l *Limiter) size() float64 {
@@ -241,6 +237,10 @@ func (l *Limiter) CallTime() time.Duration { return duration(l.callTime.mean) }
 
 // ServesBacklog reports whether the latest calls were a backlog's, as is assumed before the first.
 func (l *Limiter) ServesBacklog() bool { return l.backlog || l.begun == 0 }
+
+// HasWideBacklog reports whether a backlog has as many calls in flight as it may with no proof. An owner with one
+// limit for all its calls must then keep to the backlog's, or the backlog would start all its work at once.
+func (l *Limiter) HasWideBacklog() bool { return l.patient >= FirstLimit }
 
 // A runningMean follows the latest values.
 type runningMean struct{ mean, count float64 }

@@ -424,19 +424,3 @@ func TestCallersAreSeldomLimitedIfTheirFirstCallsWereQuickByChance(t *testing.T)
 		t.Errorf("callers were refused in %d of %d runs, want at most one in a hundred", limited, runs)
 	}
 }
-
-func TestCallersShareTheLimitOfAWideBacklog(t *testing.T) {
-	var d driver
-	d.run(5*callTime, callTime/2, unlimited)
-	at := Moment{Now: d.now, Wall: d.now}
-	for range FirstLimit - 1 {
-		d.beginCall(at, Caller{Backlog: true}, unlimited)
-	}
-	if limit := d.Limit(false); limit != 0 {
-		t.Errorf("beside a narrow backlog the limit is %d, want none", limit)
-	}
-	d.beginCall(at, Caller{Backlog: true}, unlimited)
-	if limit := d.Limit(false); limit != d.Limit(true) {
-		t.Errorf("beside a wide backlog the limit is %d, want %d", limit, d.Limit(true))
-	}
-}

@@ -87,7 +87,7 @@ func (s *Scheduler) SetRange(stage *Stage, r Range) {
 
 func (stage *Stage) followed() int {
 	r := stage.sizes
-	limit := stage.Limiter.Limit(r.Backlog)
+	limit := stage.Limiter.Limit(r.Backlog || stage.Limiter.HasWideBacklog())
 	if limit == 0 || !stage.Watched() {
 		return r.Most
 	}
