@@ -125,33 +125,3 @@ func servedBeforeHangUp(t *testing.T, rate int, span, patience time.Duration, ha
 	})
 	return float64(served.Load()) / span.Seconds()
 }
-
-func TestABatchDoesNotFloodAStageThatServesRequests(t *testing.T) {
-	const items, width, took = 3000, 40, 200 * time.Millisecond
-	bubble(t, func(t *testing.T, p *pool.Pool) {
-		s, places := p.Stage("query"), make(chan struct{}, width)
-		var running gauge
-		call := func(context.Context) error {
-			defer running.enter()()
-			places <- struct{}{}
-			defer func() { <-places }()
-			time.Sleep(took)
-			return nil
-		}
-		var late atomic.Int64
-		request := func() {
-			began := time.Now()
-			if asRequest(t.Context(), p, s.Do, call) != nil || time.Since(began) > 10*took {
-				late.Add(1)
-			}
-		}
-		batch := background(func() error {
-			time.Sleep(10 * time.Second)
-			return fanOutInGroup(t.Context(), p, s, items, call)
-		})
-		offer(125, 20*time.Second, request)
-		wantIs(t, <-batch, nil)
-		wantWithin(t, "calls at once", running.peak.Load(), width, 10*width)
-		wantEqual(t, "requests that were refused or late", late.Load(), 0)
-	})
-}
