@@ -13,7 +13,6 @@ func TestTheNewestGoFirstWhileCallersHangUp(t *testing.T) {
 	}{
 		"two may be chance":          {2, "", "abc", "abc"},
 		"more are not":               {5, "", "abc", "cba"},
-		"with no budget too":         {5, "", "XYZ", "ZYX"},
 		"another class is unchanged": {5, "reports", "abc", "abc"},
 	} {
 		r, _ := queueOf(Conditions{}, c.names)
@@ -24,5 +23,19 @@ func TestTheNewestGoFirstWhileCallersHangUp(t *testing.T) {
 		if got := strings.Join(r.serve(len(c.names)), ""); got != c.want {
 			t.Errorf("%s: served %s, want %s", name, got, c.want)
 		}
+	}
+}
+
+func TestACallerWithNoBudgetIsPassedOverOnlyUntilItHasOutstayedThoseWhoLeft(t *testing.T) {
+	r, jobs := queueOf(Conditions{}, "WWWWWXYZ")
+	for _, j := range jobs[:5] {
+		r.now = j.Arrived + 100*ms
+		r.Withdraw(&j.Waiter, Abandoned)
+	}
+	r.Tick(r.now)
+	served := r.serve(1)
+	r.now += 200 * ms
+	if got := strings.Join(append(served, r.serve(2)...), ""); got != "ZXY" {
+		t.Errorf("served %s, want ZXY", got)
 	}
 }

@@ -223,7 +223,7 @@ func (q *queue) choose(now time.Duration) *Waiter {
 // passesOver reports whether the oldest waiter would probably be served too late, so that the newest should go first.
 func (l *lane) passesOver(oldest *Waiter, now time.Duration) bool {
 	if oldest.Budget == 0 {
-		return l.losesCallers() && !oldest.Async && !oldest.Retry
+		return l.losesCallers() && l.mayHangUp(oldest, now)
 	}
 	waited := now - oldest.Arrived
 	inBurst := waited > l.short(oldest) && l.Overloaded && !l.stands(now, oldest)
