@@ -1,7 +1,5 @@
 package schedule
 
-import "time"
-
 // A client that hangs up does not say when it will, so its budget is only a maximum wait. If it is less
 // patient than that, a queue that is served in order starts each job just before its client leaves, and
 // finishes none. A lane therefore serves the newest first for as long as its class's callers leave.
@@ -10,6 +8,9 @@ const (
 	usualHangUps = 0.05
 	// fewestHangUps keeps one or two that come by chance from changing the order.
 	fewestHangUps = 2
+	// A caller with no budget is never refused, so the oldest gets one turn in so many. Otherwise a
+	// patient one would wait for as long as the overload lasts.
+	oldestEvery = 32
 )
 
 // NoteHangUp records that the caller of an admitted job left before it ended.
@@ -24,16 +25,3 @@ func (l *lane) followHangUps() {
 }
 
 func (l *lane) losesCallers() bool { return l.left > fewestHangUps+usualHangUps*l.served }
-
-// noteLeft records how long a caller stayed in the lane before hanging up.
-func (l *lane) noteLeft(stayed time.Duration) {
-	// One caller who stayed long is forgotten after some tens who did not.
-	const kept = 0.9
-	l.longestStay = max(stayed, time.Duration(kept*float64(l.longestStay)))
-}
-
-// mayHangUp reports whether a waiter with no budget could be like the callers who leave. One that has stayed
-// twice as long as they did is patient, and must not be passed over for as long as an overload lasts.
-func (l *lane) mayHangUp(w *Waiter, now time.Duration) bool {
-	return !w.Async && !w.Retry && now-w.Arrived <= 2*l.longestStay
-}

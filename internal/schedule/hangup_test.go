@@ -13,6 +13,7 @@ func TestTheNewestGoFirstWhileCallersHangUp(t *testing.T) {
 	}{
 		"two may be chance":          {2, "", "abc", "abc"},
 		"more are not":               {5, "", "abc", "cba"},
+		"with no budget too":         {5, "", "XYZ", "ZYX"},
 		"another class is unchanged": {5, "reports", "abc", "abc"},
 	} {
 		r, _ := queueOf(Conditions{}, c.names)
@@ -26,16 +27,13 @@ func TestTheNewestGoFirstWhileCallersHangUp(t *testing.T) {
 	}
 }
 
-func TestACallerWithNoBudgetIsPassedOverOnlyUntilItHasOutstayedThoseWhoLeft(t *testing.T) {
-	r, jobs := queueOf(Conditions{}, "WWWWWXYZ")
-	for _, j := range jobs[:5] {
-		r.now = j.Arrived + 100*ms
-		r.Withdraw(&j.Waiter, Abandoned)
+func TestTheOldestCallerWithNoBudgetStillGetsATurn(t *testing.T) {
+	r, _ := queueOf(Conditions{}, "A"+strings.Repeat("Z", 2*oldestEvery))
+	for range 5 {
+		r.NoteHangUp(Identity{})
 	}
 	r.Tick(r.now)
-	served := r.serve(1)
-	r.now += 200 * ms
-	if got := strings.Join(append(served, r.serve(2)...), ""); got != "ZXY" {
-		t.Errorf("served %s, want ZXY", got)
+	if served := tally(r.serve(oldestEvery)); served["A"] != 1 {
+		t.Errorf("served %v, want A among them", served)
 	}
 }

@@ -84,9 +84,10 @@ type lane struct {
 	len, timed int
 	cursor     int // in queues, for Tick
 
-	tag, weight float64 // its virtual time and its share among the lanes
-	clock       float64 // the tag of the queue last served
-	turns       uint64
+	tag, weight  float64 // its virtual time and its share among the lanes
+	clock        float64 // the tag of the queue last served
+	turns        uint64
+	patientTurns uint64 // given to waiters with no budget
 }
 
 // A queue holds one tenant's waiters in a lane.
@@ -212,6 +213,7 @@ func (q *queue) choose(now time.Duration) *Waiter {
 	from := &q.timed
 	if q.timed.len == 0 || q.timedWentLast && q.patient.len > 0 {
 		from = &q.patient
+		q.lane.patientTurns++
 	}
 	q.timedWentLast = from == &q.timed
 	if q.lane.passesOver(from.oldest, now) {
@@ -223,7 +225,7 @@ func (q *queue) choose(now time.Duration) *Waiter {
 // passesOver reports whether the oldest waiter would probably be served too late, so that the newest should go first.
 func (l *lane) passesOver(oldest *Waiter, now time.Duration) bool {
 	if oldest.Budget == 0 {
-		return l.losesCallers() && l.mayHangUp(oldest, now)
+		return l.losesCallers() && !oldest.Async && !oldest.Retry && l.patientTurns%oldestEvery != 0
 	}
 	waited := now - oldest.Arrived
 	inBurst := waited > l.short(oldest) && l.Overloaded && !l.stands(now, oldest)

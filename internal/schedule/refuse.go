@@ -166,12 +166,11 @@ func (l *lane) short(w *Waiter) time.Duration {
 // A backlog follows whether a lane is keeping up with its jobs that have a budget.
 type backlog struct {
 	Conditions
-	backlogged  bool
-	since       time.Duration // when backlogged was set
-	latest      time.Duration // the last arrival of a job with a budget
-	price       float64       // of its latest job
-	longestStay time.Duration // of its latest callers who left while they waited
-	leftBefore  uint64        // its class's callers who had left at the last review
+	backlogged bool
+	since      time.Duration // when backlogged was set
+	latest     time.Duration // the last arrival of a job with a budget
+	price      float64       // of its latest job
+	leftBefore uint64        // its class's callers who had left at the last review
 	flow
 }
 

@@ -222,9 +222,6 @@ func (s *Scheduler) Withdraw(w *Waiter, verdict Verdict) {
 	if w.place == atDoor && !w.Retry {
 		s.count(w.queue.lane, verdict)
 	}
-	if verdict == Abandoned && !w.Async && w.place != nowhere && w.place != blocked {
-		w.queue.lane.noteLeft(s.clock.Now() - w.Arrived)
-	}
 	s.Remove(w)
 	w.Client.Answer(verdict)
 }
@@ -364,7 +361,7 @@ func (s *Scheduler) grant(r *Resource, q *queue, waiting uint, now time.Duration
 }
 
 func (s *Scheduler) nowFor(q *queue) time.Duration {
-	if q.timed.len == 0 && !q.lane.losesCallers() {
+	if q.timed.len == 0 {
 		return 0
 	}
 	return s.clock.Now()

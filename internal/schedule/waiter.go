@@ -10,7 +10,7 @@ type Waiter struct {
 	Stage *Stage
 	// Call, if not nil, begins as the job is admitted, for which its kind must have room.
 	Call *KindCall
-	// Arrived is when the wait began. An asynchronous job needs it only with a Budget, which is
+	// Arrived is when the wait began. It is needed only with a Budget, which is
 	// the time from then to the deadline or the end of the maximum wait.
 	Arrived, Budget time.Duration
 	// Allowance, if not 0, is how long the latency goal lets it wait at the door.
