@@ -48,7 +48,8 @@ func (l *Limiter) judgeLosses(r *result) bool {
 func (k *knee) cutWasFutile(r *result) bool {
 	before := &k.doubt.before
 	wasCut := r.inFlight < shrunk*before.inFlight
-	return wasCut && k.checks == 0 && r.wasted < mostlyWasted && !isDip(before.since(&r.reading))
+	timed := max(before.wasted, r.wasted) < mostlyWasted
+	return wasCut && timed && k.checks == 0 && !isDip(before.since(&r.reading))
 }
 
 // retreat cuts the size after a round in which more calls were lost than before.
