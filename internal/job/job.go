@@ -12,7 +12,7 @@ import (
 	"github.com/tandem-pool/tandem/internal/schedule"
 )
 
-// Flags of a job. The bits above them hold its shard.
+// Flags of a job. The two bytes above them hold its shard and, for a request, how many tasks it has started.
 const (
 	async       = 1 << iota // it runs on pool goroutines
 	admitted                // if async: it has been given a place at the door
@@ -28,7 +28,7 @@ const (
 	refusable               // if async: it is work that a caller who can be refused is waiting for
 	ended                   // it no longer holds a place at the door
 
-	shardOffset = 16
+	shardOffset, tasksOffset = 16, 24
 )
 
 // A job is the state that all of a job's visits share. Its size counts, since
@@ -44,7 +44,6 @@ type job struct {
 
 	flags atomic.Uint32
 	last  atomic.Int32 // one more than the index of its latest stage
-	tasks atomic.Int32 // that it has started, counted only for a request
 }
 
 // init makes a job that the scope outer, if not nil, waits for.
