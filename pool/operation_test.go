@@ -81,11 +81,14 @@ func TestAnOverloadIsLoggedAsItBeginsAndOnceItIsOver(t *testing.T) {
 		mapAll(t, p.Stage("batch"), 2000, query)
 		log.want(t)
 
-		requests(t, p, 600, 10*time.Second, query)
-		log.want(t, []string{"level=WARN", "refusing jobs", "pool=test", "class=report", "is full", "at once take"})
+		var overload sync.WaitGroup
+		overload.Go(func() { requests(t, p, 600, 10*time.Second, query) })
+		time.Sleep(9 * time.Second) // The rates rightly fall once the arrivals stop.
 		if s := p.Snapshot(); s.RefusedRate < 100 || s.RefusedRate > 300 {
 			t.Errorf("%.0f jobs/s are said to be refused, want about 200", s.RefusedRate)
 		}
+		overload.Wait()
+		log.want(t, []string{"level=WARN", "refusing jobs", "pool=test", "class=report", "is full", "at once take"})
 
 		time.Sleep(time.Minute)
 		log.want(t, []string{"level=INFO", "no longer refusing", "class=report", "jobs="})
