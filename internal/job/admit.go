@@ -244,7 +244,7 @@ func (j *job) awaitWorker(ctx context.Context, sc *scope, s *Stage) (waited time
 	p, labels := s.pool, label.From(ctx)
 	w := p.newWait(sc, s)
 	w.Arrived = p.Now()
-	if !j.is(async) || j.is(refusable) {
+	if j.hasCaller() {
 		// A budget lets the newest go first in a long queue. That suits callers, but starves a backlog's oldest.
 		w.SetBudget(timeLeft(ctx), p.maxWaitFor(labels), 0)
 	}

@@ -9,11 +9,11 @@ const widestFanOut = 100
 // side by side are no more a backlog than if it made them in turn, and with errgroup they had no limit.
 // parent may be nil.
 func (t *task) noteFanOut(parent *scope) {
-	if parent == nil || parent.job.is(async) || parent.job.flags.Load()>>tasksOffset >= widestFanOut || !parent.canBeRefused() {
+	if parent == nil || parent.job.is(async) || parent.job.tasksStarted() >= widestFanOut || !parent.canBeRefused() {
 		return
 	}
 	requests := &t.entry.first.fanOuts
-	number := int32(parent.job.flags.Add(1<<tasksOffset) >> tasksOffset)
+	number := parent.job.countTask()
 	if number == 1 && requests.Load() < widestFanOut {
 		requests.Add(1)
 	}

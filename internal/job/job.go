@@ -57,6 +57,13 @@ func (j *job) init(ctx context.Context, e *entry, outer *scope, flags uint32) {
 
 func (j *job) is(flag uint32) bool { return j.flags.Load()&flag != 0 }
 
+// hasCaller reports whether the job is a caller's own, or a task that a request is waiting for.
+func (j *job) hasCaller() bool { return !j.is(async) || j.is(refusable) }
+
+// tasksStarted returns how many tasks a request has started, and countTask adds one to that.
+func (j *job) tasksStarted() int32 { return int32(j.flags.Load() >> tasksOffset) }
+func (j *job) countTask() int32    { return int32(j.flags.Add(1<<tasksOffset) >> tasksOffset) }
+
 func (j *job) shard() gate.ShardID { return gate.ShardID(j.flags.Load() >> shardOffset) }
 
 // identity says where the job queues, in a context with the given labels.
@@ -129,7 +136,7 @@ func (j *job) end(how outcome) bool {
 	if how != succeeded && how != detached {
 		p.mu.Lock()
 		p.countLocked(how, 1)
-		if how == canceled && flags&(async|refusable) != async {
+		if how == canceled && j.hasCaller() {
 			p.scheduler.NoteHangUp(j.identity(j.labels))
 		}
 		p.mu.Unlock()

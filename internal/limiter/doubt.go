@@ -37,6 +37,9 @@ func (d *doubt) follow(r *result) {
 	d.rounds++
 }
 
+// wasCut reports whether a round had far fewer calls in flight than there were before the cuts.
+func (d *doubt) wasCut(r *result) bool { return r.inFlight < shrunk*d.before.inFlight }
+
 // isStuck reports whether calls have stayed too slow, and no quicker or slower, for several rounds of cuts.
 // That is how a dependency that has slowed behaves, and seldom a queue.
 func (k *knee) isStuck() bool {
@@ -92,10 +95,9 @@ func (k *knee) hasSlowedUnderCuts(r *result) bool {
 	const keptSpread = 0.85
 	rise, stdErr := k.held.slowerThan(&k.baseline)
 	varied := k.held.spread > max(queueSpread, keptSpread*k.baseline.spread)
-	wasCut := r.inFlight < shrunk*k.doubt.before.inFlight
 	// A queue that drained during the round widens the spread too, but leaves the cost below the time.
 	drained := k.held.cost < k.held.time+k.held.spread/2
-	return varied && !drained && wasCut && rise > k.target()+stdErr/2 && !k.explainsRise()
+	return varied && !drained && k.doubt.wasCut(r) && rise > k.target()+stdErr/2 && !k.explainsRise()
 }
 
 // judgeSlowProbe answers a probe whose calls were well above the baseline, given its dip and that dip's error.

@@ -1,7 +1,6 @@
 package limiter
 
 import (
-	"math"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -33,10 +32,7 @@ func TestCallersAreNotLimitedIfLatencyDriftsUpFivefold(t *testing.T) {
 	const runs = 50
 	refusing := refusingRuns(runs, callTime/10, func(chance *rand.Rand) dependency {
 		from, length := time.Duration(30+chance.IntN(20))*callTime, time.Duration(80+chance.IntN(60))*callTime
-		return func(now time.Duration, _ int) (time.Duration, Outcome) {
-			progress := min(1, max(0, (now-from).Seconds()/length.Seconds()))
-			return time.Duration(float64(callTime) * (1 + 4*progress) * math.Exp(chance.NormFloat64()/20)), Succeeded
-		}
+		return varied(chance, 0.05, slowing(5, from, length))
 	})
 	if refusing > 0 {
 		t.Errorf("callers were refused in %d of %d runs", refusing, runs)

@@ -28,7 +28,7 @@ type Limiter struct {
 	inFlight int
 	begun    uint64
 	patient  int  // the calls in flight that are a backlog's
-	backlog  bool // those set the size, as of the latest call
+	backlog  bool // when the latest call began, a backlog was wide or had most of the calls in flight
 	callTime runningMean
 
 	round    round

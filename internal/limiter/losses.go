@@ -47,9 +47,8 @@ func (l *Limiter) judgeLosses(r *result) bool {
 // cutWasFutile reports whether far fewer calls in flight take as long as before, so that no queue makes them time out.
 func (k *knee) cutWasFutile(r *result) bool {
 	before := &k.doubt.before
-	wasCut := r.inFlight < shrunk*before.inFlight
 	timed := max(before.wasted, r.wasted) < mostlyWasted
-	return wasCut && timed && k.checks == 0 && !isDip(before.since(&r.reading))
+	return k.doubt.wasCut(r) && timed && k.checks == 0 && !isDip(before.since(&r.reading))
 }
 
 // retreat cuts the size after a round in which more calls were lost than before.

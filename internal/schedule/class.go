@@ -185,7 +185,7 @@ func (s *Scheduler) findQueue(a *arbiter, key queueKey) *queue {
 	l := a.lanes[where]
 	if l == nil {
 		l = &lane{laneKey: where, byTenant: map[uint64]*queue{}}
-		l.Conditions, l.leftBefore = s.conditionsOf(l), class.hungUp+class.Refused[Abandoned]
+		l.Conditions, l.leftBefore = s.conditionsOf(l), class.callersLeft()
 		a.lanes[where], a.all = l, append(a.all, l)
 	}
 	whose := accountKey{class, maphash.String(s.seed, key.Tenant)}

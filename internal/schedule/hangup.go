@@ -16,10 +16,12 @@ const (
 // NoteHangUp records that the caller of an admitted job left before it ended.
 func (s *Scheduler) NoteHangUp(id Identity) { s.Class(id.Class).hungUp++ }
 
+// callersLeft returns how many of the class's callers have hung up, before or after they were admitted.
+func (c *Class) callersLeft() uint64 { return c.Refused[Abandoned] + c.hungUp }
+
 // followHangUps adds to a lane's flow the callers of its class who have left since it last looked.
 func (l *lane) followHangUps() {
-	c := l.group.Class
-	total := c.hungUp + c.Refused[Abandoned]
+	total := l.group.Class.callersLeft()
 	l.left += float64(total - l.leftBefore)
 	l.leftBefore = total
 }

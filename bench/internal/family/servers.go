@@ -63,7 +63,7 @@ type route struct {
 	slowdown  float64
 	burst     int
 	hangs     bool          // the dependency starts no call
-	lasts     time.Duration // until it does again and the rate is as it was, or 0 for the rest of the run
+	lasts     time.Duration // how long the hang and the later rate go on, or 0 for the rest of the run
 	change    string        // in words
 
 	// Clients leave after patience, unless that is 0, and then try again so many times.
