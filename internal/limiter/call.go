@@ -26,6 +26,7 @@ type Call struct {
 	// Queued may be set before End, to the time that the call spent waiting for its owner's other limits.
 	Queued time.Duration
 
+	probed   bool  // it began under a probe, or before the queue had formed again
 	inLull   bool  // it began when a full dependency should have had room
 	inFlight int32 // calls in flight as this one began, itself included
 	number   uint64

@@ -3,6 +3,8 @@ package limiter
 import "math"
 
 const (
+	// contentionCut is the fraction of the calls in flight with which a test for contention begins.
+	contentionCut = 0.4
 	// notableLoss is the fall in log throughput, over a run of cuts, that starts a test for contention.
 	notableLoss = 0.07
 	// A larger size is kept if the logarithm of the throughput rose by between leastGain and mostGain of
@@ -45,8 +47,8 @@ func (k *knee) suspectsContention() bool {
 func (l *Limiter) testContention(factor float64) {
 	k := &l.knee
 	k.contention.best = k.held
-	l.probeAlone(factor * k.held.inFlight)
-	l.probe.testsContention = true
+	l.try(factor * k.held.inFlight)
+	l.trial.testsContention = true
 }
 
 // judgeContention answers a round of the test. A cut must first shorten the calls, and the size then
@@ -57,15 +59,15 @@ func (l *Limiter) judgeContention(r *result) {
 	if r.cpuBound || r.gaveUp || r.wastesMoreThan(&k.held) {
 		return
 	}
-	if l.probe.size < k.held.inFlight {
+	if l.trial.size < k.held.inFlight {
 		if isDip(k.held.since(&r.reading)) {
 			l.testContention(2)
 		}
 		return
 	}
 	if r.gainsOver(&k.held) {
-		k.resize(l.probe.size)
-		k.held, k.checked, k.contention.found = r.reading, k.size, true
+		k.resize(min(l.trial.size, r.inFlight*math.Exp(leastTarget))) // The round may have ended before the size was reached.
+		k.held, k.contention.found = r.reading, true
 		l.testContention(2)
 	}
 }

@@ -30,8 +30,8 @@ type Finding struct {
 
 // Finding returns what is known now.
 func (l *Limiter) Finding() Finding {
-	f := Finding{Probing: l.probe.inForce && l.probe.size < l.knee.size, Limited: l.knee.proven || l.refusals.isBound()}
-	if !l.knee.growing() {
+	f := Finding{Probing: l.size() < l.knee.size, Limited: l.knee.proven || l.refusals.isBound()}
+	if !l.growing() {
 		f.Cause, f.Knee = Queueing, max(1, int(math.Round(max(l.knee.size, l.size()))))+l.stragglers()
 	}
 	if accepted := int(l.refusals.count.value()); accepted > 0 && (f.Knee == 0 || accepted < f.Knee) {

@@ -9,8 +9,9 @@ const (
 	// swing is the fraction by which a shared rate is lowered in a lull, and raised between lulls. It is
 	// a little more than the share of calls that a full dependency refuses to replicas.
 	swing = 0.22
-	// cyclesInPeriod gives lulls of three to six call times, in which a full dependency can drain.
-	cyclesInPeriod = 4
+	// A lull lasts half of the time between two ticks, in which a full dependency can drain. shortestCycle, 0.27 s,
+	// makes it far longer than the usual differences between clocks.
+	shortestCycle = time.Duration(1) << 28
 	// fullRatio is about how much rarer refusals are in a lull if the dependency is full.
 	fullRatio = 0.35
 	// These set the rate until the dependency is shown to be full. In a lull it is trialLull of what a full
@@ -41,7 +42,7 @@ func (l *Limiter) followLulls(at Moment) {
 	if s.left == 0 {
 		return
 	}
-	cycle := max(shortestPeriod/2, periodFor(l.callTime.mean)/cyclesInPeriod)
+	cycle := max(shortestCycle, periodFor(l.callTime.mean))
 	lull, since := cycle/2, sinceTick(at.Wall, cycle)
 	s.lulls.active = since < lull
 	s.lulls.drained = since < lull && since > lull/4

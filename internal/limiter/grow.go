@@ -6,6 +6,8 @@ const (
 	// growthRise is the largest rise in latency at which a doubling of the size still counts as a
 	// gain in throughput. A reading with a larger standard error is allowed that much instead.
 	growthRise = 0.22
+	// roundError is the standard error above which a round that shows a rise is inconclusive.
+	roundError = 0.15
 	// sizeLapse is the factor by which a size that is not in use shrinks each round.
 	sizeLapse = 0.9
 )
@@ -61,7 +63,7 @@ func (l *Limiter) judgeGrowth(r *result, target float64) {
 			// Stopping at a false knee would cost a backlog far more throughput than checking the
 			// knee with one round at half the size.
 			k.held, k.size = held, max(k.size, r.inFlight)
-			l.probeAlone(r.inFlight / 2)
+			l.try(r.inFlight / 2)
 		}
 	}
 }
@@ -72,7 +74,7 @@ func (l *Limiter) doubtFirstLimit(r *result) {
 	k.rebase(r.reading)
 	l.limitAtKnee(r.peak, reading{})
 	k.held, k.ceiling = r.reading, r.peak/2
-	l.probeAlone(r.peak / 4)
+	l.try(r.peak / 4)
 }
 
 // keepToUse stops the growth of a backlog whose calls wait for another limit, where more would only wait too.

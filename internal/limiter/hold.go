@@ -6,72 +6,101 @@ const (
 	// heldRounds is how many rounds' worth of earlier calls are pooled with a new round to judge a
 	// size.
 	heldRounds = 4
-	// steerGain is the part of the distance to the target that the size moves in one call time.
+	// steerGain is the part of the distance to the aim that the size moves in one call time.
 	// Replicas all move at once, so it must be small.
 	steerGain = 0.1
-	// deadBand, in standard errors, is the rise above the target that is put down to chance.
-	deadBand = 0.25
-	// giveWay is the least fraction of knee.checked to which hold may shrink the size. Until the
-	// next probe, a rise may come from a dependency that has slowed by itself, and not from a
-	// queue.
-	giveWay = 0.5
-	// calmStep is the growth in the logarithm of the size after one round with no queue. After n
-	// such rounds in a row the step is n times as large.
+	// steepestFall is the most by which the logarithm of the size falls in one call time. Until the next
+	// probe, slow calls may come from a dependency that has slowed by itself, and not from a queue.
+	steepestFall = 0.06
+	// leastAim is the crowding that any limit allows, so that a server which comes free finds a call waiting.
+	leastAim = 0.08
+	// aimPerCall, over the size, is added to the aim. It gives a small replica a higher aim than a large one.
+	aimPerCall = 0.2
+	// calmStep is by how much the growth in the logarithm of the size rises with each further round that shows no queue.
 	calmStep = 0.1
-	// idleRounds is how many rounds in a row must leave the limit unreached before callers who can
-	// be refused are freed from it.
-	idleRounds = 3
+	// A limit must hold nobody back for idleRounds rounds and idleCallTimes call times before callers who can be
+	// refused are freed from it.
+	idleRounds, idleCallTimes = 3, 5
 )
 
-// hold moves the size towards the one whose rise is the target.
-func (l *Limiter) hold(r *result, target float64) {
+// hold moves the size towards the one whose crowding is the aim.
+func (l *Limiter) hold(r *result) {
 	k := &l.knee
+	if r.hung && r.quick() > k.slowest {
+		return // The round's time is that of the calls that hung.
+	}
 	k.pool(r)
-	if k.contention.found {
+	switch {
+	case k.contention.found:
 		l.releaseIfIdle(r)
 		return
-	}
-	if r.full && k.suspectsContention() {
-		l.testContention(deepCut)
+	case r.full && k.suspectsContention():
+		l.testContention(contentionCut)
+		return
+	case k.hasSlowedUnderCuts(r):
+		k.rebase(k.held)
+		k.undoCuts()
 		return
 	}
-	k.doubt.follow(r)
-	if k.hasSlowedUnderCuts(r) {
-		k.acceptSlowdown()
-		return
+	k.demand += (r.demand - k.demand) / heldRounds
+	aim := l.aim()
+	crowding, stdErr := k.crowding(&k.held)
+	step := k.step(r, aim)
+	size := k.size
+	if r.full {
+		size *= math.Exp(step)
+	} else if crowding > aim+stdErr {
+		// To follow a falling load down without a queue would keep the limit full, and it would never be released.
+		size = min(size, r.peak+1) * math.Exp(step)
 	}
-	held := k.held
-	rise, stdErr := held.slowerThan(&k.baseline)
-	k.demand += (r.demand - k.demand) / 2
+	k.size = k.bounded(l.keepThroughput(size, aim, r.full))
+	if crowding < aim+stdErr {
+		l.releaseIfIdle(r)
+	}
+}
+
+// aim returns the crowding at which the size is held. An uncertain baseline errs towards a longer
+// queue, which costs less than idle servers.
+func (l *Limiter) aim() float64 {
+	k := &l.knee
+	aim := leastTarget + aimPerCall*k.ownQueue()
 	if !l.backlog {
-		target = max(leastTarget, target+k.claim())
+		aim += k.claim()
 	}
-	if rise < target {
-		k.doubt.before = held
+	return max(leastAim, aim) + targetPerError*k.baselineError()
+}
+
+// claim returns what to add to the aim for the callers who are being turned away. A replica
+// that turns away few then gives way to one that turns away many.
+func (k *knee) claim() float64 {
+	// The claim is zero when demand is neutral, which is 1.5 calls offered for each one served.
+	// Demand beyond greatest adds nothing.
+	const slope, neutral, greatest = 0.7, 0.43, 0.75
+	// A process with more than smallSize calls in flight is most often alone, and gains nothing by a longer queue.
+	const smallSize = 4
+	claim := slope * (min(k.demand, greatest) - neutral)
+	return min(claim, claim*min(1, smallSize/k.size))
+}
+
+// step returns the change that a round calls for in the logarithm of the size.
+func (k *knee) step(r *result, aim float64) float64 {
+	// slightCrowding cannot be told from none.
+	const slightCrowding = 0.1
+	crowding, stdErr := k.crowding(&r.reading)
+	gain := min(0.5, steerGain*r.callTimes())
+	step := max(gain*(aim-crowding), -steepestFall*r.callTimes())
+
+	pooled, pooledErr := k.crowding(&k.held)
+	noQueue := pooled+pooledErr+k.baselineError() < max(slightCrowding, aim/2) && crowding < aim/2+stdErr
+	// Growth that is under way goes on until a queue shows, since noisy calls seldom prove that there is none.
+	if !noQueue && (k.calm < calmRounds || max(pooled, crowding) >= aim || k.isSuspect()) {
+		k.calm = 0
+		return step
 	}
-	// baselinePart is the share of the baseline's variance that is counted here, since the target
-	// already includes a term for the baseline's error.
-	const baselinePart = 0.75
-	chance := sigmas * math.Sqrt(held.variance+baselinePart*k.baseline.variance)
-	if rise < target/2 && rise+chance < target {
-		l.widen(r, target-max(0, rise))
-		k.held = held
-		k.held.calls = 1 // The next round decides afresh.
-		l.releaseIfIdle(r)
-		return
-	}
-	if !r.full && rise < target+stdErr {
-		// To follow a falling load down would keep the limit full, and it would never be released.
-		l.releaseIfIdle(r)
-		return
-	}
-	k.calm, k.idle = 0, 0
-	callTimes := r.seconds / math.Exp(r.cost)
-	gain := min(0.5, steerGain*callTimes)
-	excused := min(max(0, rise-target), deadBand*stdErr)
-	size := min(k.size, r.peak+1) * math.Exp(gain*max(-1, target-rise+excused))
-	k.resize(max(size, min(k.size, giveWay*k.checked), k.leastSize()))
-	k.held = held
+	step = max(step, min(math.Ln2, calmStep*float64(k.calm)))
+	k.calm++
+	k.ceiling *= 1 + calmStep
+	return step
 }
 
 // pool merges a round into knee.held. If their latencies differ significantly, the round replaces
@@ -80,50 +109,37 @@ func (k *knee) pool(r *result) {
 	if k.held.calls > 0 {
 		if change, stdErr := r.since(&k.held); math.Abs(change) > sigmas*stdErr+slightRise/2 {
 			k.held = reading{}
-			k.doubt.before.finishing = 0 // The dependency's capacity may have changed with its latency.
 		}
 	}
 	k.held.calls = min(k.held.calls, heldRounds*r.calls)
 	k.held.add(r.reading)
+	k.latest = r.quick()
 
 	// Calls that vary more than the baseline's few did show that those were alike by chance, and that
 	// its variance is too low.
-	if base := &k.baseline; k.suspect && k.held.spread > max(base.spread, queueSpread) {
+	if base := &k.baseline; k.isSuspect() && k.held.spread > max(base.spread, queueSpread) {
 		base.variance *= square(k.held.spread / base.spread)
 		base.spread = k.held.spread
 	}
 }
 
-// claim returns what to add to the target rise for the callers who are being turned away. A replica
-// that turns away few then gives way to one that turns away many.
-func (k *knee) claim() float64 {
-	// The claim is zero when demand is neutral, which is 1.65 calls offered for each one served.
-	// Demand beyond greatest adds nothing.
-	const slope, neutral, greatest = 0.5, 0.5, 0.55
-	return slope * (min(k.demand, greatest) - neutral)
+// idleness is for how long a limit has held nobody back.
+type idleness struct {
+	rounds    int
+	callTimes float64
 }
 
-// widen grows the size after a round that showed no queue, if the round reached the limit. room
-// caps the growth, as a logarithm.
-func (l *Limiter) widen(r *result, room float64) {
-	k := &l.knee
-	k.calm++
-	k.ceiling *= 1 + calmStep
-	if r.full {
-		k.resize(k.size * math.Exp(min(room, calmStep*float64(k.calm))))
-		k.checked = k.size
-	}
-}
-
-// releaseIfIdle ends a limit that has held nobody back for some rounds.
+// releaseIfIdle ends a limit that has held nobody back for a while.
 func (l *Limiter) releaseIfIdle(r *result) {
 	k := &l.knee
-	k.idle++
 	if r.full {
-		k.idle = 0
+		k.idle = idleness{}
+		return
 	}
-	if k.idle >= idleRounds && k.proven {
+	k.idle.rounds++
+	k.idle.callTimes += r.callTimes()
+	if k.proven && k.idle.rounds >= idleRounds && k.idle.callTimes >= idleCallTimes {
 		k.proven, k.ceiling = false, 0
-		k.watch, k.contention = watch{}, contention{}
+		k.watch, k.contention, l.listener = watch{}, contention{}, listener{}
 	}
 }

@@ -13,8 +13,6 @@ const (
 	// widestError caps the baseline's standard error in the target, so that one imprecise baseline
 	// cannot allow an arbitrarily long queue.
 	widestError = 0.4
-	// roundError is the standard error that a round at the knee is sized for.
-	roundError = 0.15
 	// smallestSize is one call in flight for a sixteenth of the time.
 	smallestSize = 1.0 / 16
 	// calmRounds in a row with no queue start the growth again.
@@ -34,26 +32,31 @@ type knee struct {
 	proven   bool    // callers who can be refused are held to the size too
 	baseline reading // of calls that did not queue
 	rounds   int     // in the baseline
-	suspect  bool    // the baseline's calls may have queued
-	checks   int     // probes that must still agree with the baseline before it is trusted
+	doubt    int     // how soon probes must check the baseline, up to mostDoubt
+	tail     tail
 	held     reading // of the calls at this size
+	latest   float64 // reading.quick of the last round in held
 	calm     int     // rounds in a row that showed no queue
-	idle     int     // rounds in a row in which the limit held nobody back
+	idle     idleness
 	ceiling  float64 // caps size after calls were given up; 0 is no cap
 	resumeAt float64 // the size to return to once calls succeed again, or 0
-	checked  float64 // the size as of the last probe, new knee or round with no queue
 	demand   float64 // result.demand, smoothed over rounds
 	slowest  float64 // the seconds of the slowest recent success
 
 	watch      watch
 	history    history
-	doubt      doubt
+	kept       kept
 	contention contention
 }
 
-func (k *knee) growing() bool { return !k.proven || k.calm >= calmRounds && k.ceiling == 0 }
+// growing reports whether the size doubles. Once callers have a limit it is only steered, since replicas that all
+// doubled theirs would swamp the dependency.
+func (l *Limiter) growing() bool {
+	k := &l.knee
+	return !k.proven || l.backlog && k.calm >= calmRounds && k.ceiling == 0
+}
 
-// target is the rise in time, over the baseline, at which the limit is held.
+// target is the rise in time, over the baseline, at which a new limit is set.
 func (k *knee) target() float64 {
 	stdErr := min(widestError, math.Sqrt(k.baseline.variance))
 	spread := min(k.baseline.spread, widestSpread)
@@ -63,12 +66,15 @@ func (k *knee) target() float64 {
 // ownQueue is the part of the target that lets this replica have one call waiting.
 func (k *knee) ownQueue() float64 { return 1 / max(1, k.size) }
 
-func (k *knee) resize(size float64) {
+// resize sets a size whose calls have yet to be timed.
+func (k *knee) resize(size float64) { k.size, k.held = k.bounded(size), reading{} }
+
+func (k *knee) bounded(size float64) float64 {
 	size = max(size, k.history.leastSize())
 	if k.ceiling > 0 {
 		size = min(size, k.ceiling)
 	}
-	k.size, k.held = max(size, smallestSize), reading{}
+	return max(size, smallestSize)
 }
 
 func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
@@ -76,28 +82,26 @@ func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
 // limitAtKnee starts to hold all callers to a size. before is the reading of their calls until now.
 func (l *Limiter) limitAtKnee(size float64, before reading) {
 	k := &l.knee
-	if k.rounds < soundRounds || l.isWatching() && k.isYoung() {
-		k.suspect = true
-	}
-	k.proven, k.calm, k.idle = true, 0, 0
-	k.doubt, k.contention = doubt{before: before, level: before, rounds: 1}, contention{best: before}
+	k.renewDoubt(k.rounds < soundRounds || k.isSuspect() || l.isWatching() && k.isYoung())
+	k.proven, k.calm, k.idle = true, 0, idleness{}
+	k.kept = kept{before: before, throughput: firstKeptShare * before.finishing}
+	k.contention = contention{best: before}
 	k.resize(size)
-	k.checked = k.size
 }
 
 // judge passes a round's result to the rule of the present state.
-func (l *Limiter) judge(r *result, probed bool) {
+func (l *Limiter) judge(r *result, tried bool) {
 	k := &l.knee
 	k.markHungCalls(r)
-	if !probed {
+	if !tried {
 		k.history.follow(r)
 	}
 	timesOut := l.backlog && r.gaveUp
 	switch {
-	case probed && l.probe.testsContention:
+	case tried && l.trial.testsContention:
 		l.judgeContention(r)
-	case probed:
-		l.judgeProbe(r)
+	case tried:
+		l.judgeTrial(r)
 	case r.cpuBound && k.proven:
 		// Latency caused by a lack of CPU says nothing of the dependency.
 	case r.cpuBound && k.rounds > 0 && r.time < k.baseline.time:
@@ -127,7 +131,6 @@ func (l *Limiter) steer(r *result) {
 		return
 	}
 	rise, stdErr := r.slowerThan(&k.baseline)
-	target := k.target()
 	if l.backlog && rise > math.Log(max(1, r.inFlight))+unexplainedRise+stdErr {
 		// n calls can make one another only n times slower. So the baseline was of other
 		// calls, such as a run of cache hits, and no smaller size would come near it.
@@ -136,9 +139,9 @@ func (l *Limiter) steer(r *result) {
 		l.grow(r)
 		return
 	}
-	if k.growing() {
-		l.judgeGrowth(r, target)
+	if l.growing() {
+		l.judgeGrowth(r, k.target())
 	} else {
-		l.hold(r, target)
+		l.hold(r)
 	}
 }

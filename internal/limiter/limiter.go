@@ -36,6 +36,7 @@ type Limiter struct {
 	listener listener
 	knee     knee
 	probe    probe
+	trial    trial
 	refusals refusals
 	stall    stall
 
@@ -63,6 +64,8 @@ func (l *Limiter) Begin(at Moment, caller Caller) Call {
 	call := Call{Caller: caller, inFlight: int32(l.inFlight), number: l.begun, began: at.Now, inLull: l.refusals.shared.lulls.drained}
 	l.refusals.suspect.begin(call)
 	l.followClock(at)
+	l.listener.begin(at.Now)
+	call.probed = at.Now < l.probe.refilled
 	if l.begun == 1 {
 		l.round.needsSlowCalls = caller.Backlog
 	}
@@ -98,7 +101,7 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 		r.end(at, call, forRound)
 	}
 	if outcome == Succeeded {
-		l.followStreak(at, call, took.Seconds())
+		l.followSuccess(at, call, took.Seconds())
 	} else if outcome != GaveUp {
 		l.knee.watch.streak.leaveOut(call)
 	}
@@ -106,6 +109,25 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 		l.finishRound(at.Now)
 	}
 	l.followClock(at)
+}
+
+func (l *Limiter) followSuccess(at Moment, call Call, took float64) {
+	l.knee.tail.add(took)
+	if l.isWatching() {
+		l.listener.end(call, took, l.callTime.mean)
+		l.followStreak(at, call, took)
+	}
+}
+
+// followClock does what depends on the time, and not on any one call.
+func (l *Limiter) followClock(at Moment) {
+	if l.round.closed {
+		l.trial.inForce = false
+	}
+	if l.isWatching() {
+		l.listen(at)
+	}
+	l.followProbe(at)
 }
 
 // interpret returns what an outcome says of refusals, and what it says of a queue.
@@ -148,7 +170,7 @@ func (l *Limiter) IsOverloaded() bool {
 // Fork returns a limiter that knows what this one does, and has no calls in flight.
 func (l *Limiter) Fork() *Limiter {
 	fork := *l
-	fork.inFlight, fork.patient, fork.probe, fork.generations = 0, 0, probe{}, generations{}
+	fork.inFlight, fork.patient, fork.trial, fork.generations = 0, 0, trial{}, generations{}
 	fork.dropRounds()
 	return &fork
 }
@@ -188,7 +210,10 @@ func (l *Limiter) kneeLimit(backlog bool) int {
 
 // size is the calls in flight that the times allow. It may be a fraction.
 func (l *Limiter) size() float64 {
-	if l.probe.inForce {
+	if l.trial.inForce {
+		return l.trial.size
+	}
+	if l.probe.size > 0 {
 		return l.probe.size
 	}
 	if l.knee.size == 0 {

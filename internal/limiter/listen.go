@@ -6,114 +6,164 @@ import (
 )
 
 const (
-	// listenedTicks is for how many ticks a new limiter listens, which covers several probes of a
-	// settled fleet. A queue that forms later shows as a rise in latency.
-	listenedTicks = 4 * settledPeriods
-	// Each window adds to the evidence the standard errors by which its calls were quicker, less
-	// one. It takes away at most quietTick, since settled replicas probe at only some of the ticks.
-	quietTick = 0.2
-	// leastWander is how far a healthy latency is taken to wander, however steady it has been.
-	leastWander = 0.12
-	// longestDip is the call times for which a probe, at its longest, keeps calls quick.
-	longestDip = 3 * (drainCalls + probeCalls)
-	// listenLag is the call times by which a window is timed later than a probe's. A queue drains more
-	// slowly while replicas with no limit feed it.
-	listenLag = 0.5
+	// listenedTicks is for how many ticks a new limiter listens. Replicas that it crowds probe at every one,
+	// and a queue that forms later shows as a rise in latency.
+	listenedTicks = 16
+	// enoughEvidence is the logarithm of the odds at which the others are taken to be probing. Each window
+	// takes quietTick from the evidence, so that chance does not add up.
+	enoughEvidence, quietTick = 7, 1
+	// blockCalls is the fewest calls whose quickest stands for the lower edge of the latency.
+	blockCalls = 6
+	// abruptFall, in call times, is a fall of that edge from one call to the next that no draining queue makes.
+	// The calls then have quick spells of their own, such as cache hits, and one would sooner or later fall in a window.
+	abruptFall = 0.55
+	// After a window the edge must come back by recoveredShare of its dip, within recoveryCalls call times.
+	// A dependency that has warmed up or recovered stays quick.
+	recoveredShare, recoveryCalls = 0.3, 6
 )
 
-// A listener notices the probes of other replicas. A replica that starts while a dependency is
-// overloaded sees no rise in latency, but its calls are quicker whenever the others probe.
+// A listener notices the probes of other replicas. A replica that starts while a dependency is overloaded sees no
+// rise in latency. But no call is quicker than its wait in the queue, except in the windows in which the others empty it.
 type listener struct {
-	round   round
-	active  bool          // the round is under way
-	until   time.Duration // the end of its window
-	next    time.Duration // no window is opened sooner
+	window
 	ticks   int
+	open    bool // the window has not been judged yet
 	stopped bool
+
+	between quickest    // of the calls that began since the last window
+	blocks  [2]quickest // of the latest calls, newest first
+	highest float64     // the highest edge among the blocks since the last window
+	dip     dip         // of the latest window
+
+	evidence float64
+	heard    dip // of the window that last added to it
 }
 
-// listen times the calls that begin in each window.
+// quickest is the least seconds that any of some calls took.
+type quickest struct{ seconds, calls float64 }
+
+func (q *quickest) add(took float64) {
+	if q.calls == 0 || took < q.seconds {
+		q.seconds = took
+	}
+	q.calls++
+}
+
+// A dip counts the calls of a window that were clearly quicker than all of those before it.
+type dip struct {
+	floor         float64 // the seconds below which a call is quick
+	before, begun float64 // the calls before the window, and in it
+	quick         runningMean
+}
+
+// evidence returns the logarithm of the odds against so many of the quickest calls all falling in the window by chance.
+func (d *dip) evidence() (sum float64) {
+	for i := range int(d.quick.count) {
+		sum += math.Log(1 + d.before/max(1, d.begun-float64(i)))
+	}
+	return sum
+}
+
+// listen opens and judges the windows, and sets a limit once they show other replicas.
 func (l *Limiter) listen(at Moment) {
-	e := &l.listener
-	if !e.active {
-		e.openIfDue(at, &l.knee.watch.recent)
-		return
-	}
-	e.round.closed = at.Now >= e.until
-	if !e.round.isComplete() {
-		return
-	}
-	e.active = false
-	if e.round.times.total >= fewestTimes-1 {
-		r := e.round.result(at.Now)
-		e.stopIfUnsteady(&r.reading, &l.knee.watch.recent)
-		if !e.stopped {
-			l.knee.judgeWindow(&r, at.Now)
+	e, callTime := &l.listener, l.callTime.mean
+	switch {
+	case e.stopped || at.Now < e.refilled:
+	case !e.open:
+		e.openIfDue(at, &l.knee, callTime)
+	case e.hasRecovered():
+		e.judgeWindow()
+		if e.evidence > enoughEvidence {
+			l.joinOthers()
 		}
+	case at.Now > e.refilled+duration(recoveryCalls*callTime):
+		e.open = false
 	}
 }
 
-// stopIfUnsteady ends the listening once calls have been quicker than the deepest probe could make them, by
-// Little's law. They then have quick spells of their own, and one would sooner or later fall in a window.
-func (e *listener) stopIfUnsteady(r, recent *reading) {
-	change, stdErr := r.since(recent)
-	if recent.calls > 0 && change < math.Log(deepCut)-stdErr {
-		e.stopped = true
-	}
-}
-
-func (e *listener) openIfDue(at Moment, usual *reading) {
-	if e.stopped || e.ticks >= listenedTicks || at.Now < e.next || usual.calls == 0 || at.CPUBound {
+func (e *listener) openIfDue(at Moment, k *knee, callTime float64) {
+	if e.ticks >= listenedTicks || k.rounds == 0 || at.CPUBound {
 		return
 	}
-	callTime := math.Exp(usual.time)
-	period := periodFor(callTime)
-	w, open := windowAt(at, period, callTime)
+	w, open := windowAt(at, periodFor(callTime), callTime)
 	if !open {
 		return
 	}
-	lag := duration(listenLag * callTime)
+	floor := min(e.floor(k.tail.seconds), k.usual().quick()-leastDip*callTime)
 	e.ticks++
-	e.active, e.until, e.next = true, w.until+lag, at.Now+period/2
-	e.round = round{wanted: math.MaxInt, after: w.drained + lag}
+	e.window, e.open = w, true
+	e.dip, e.between, e.highest = dip{floor: floor, before: e.between.calls}, quickest{}, 0
 }
 
-// judgeWindow adds a window to the evidence that other replicas are probing.
-func (k *knee) judgeWindow(r *result, now time.Duration) {
-	w := &k.watch
-	if w.recent.calls == 0 || r.cpuBound || r.isMixed() || w.recent.isMixed() || k.baseline.isMixed() {
+// floor returns the seconds that a call must be under to stand out from those since the last window. An edge that has
+// wandered by more than chance must be passed by as much again.
+func (e *listener) floor(tail float64) float64 {
+	const chanceTails = 2 // about the range of the edges of some blocks of exponential calls
+	lowest := e.between.seconds
+	return lowest * min(1-leastDip, (lowest+chanceTails*tail)/max(e.highest, shortestCall))
+}
+
+func (e *listener) isTiming(began time.Duration) bool {
+	return e.open && began >= e.drained && began < e.until
+}
+
+func (e *listener) begin(now time.Duration) {
+	if e.isTiming(now) {
+		e.dip.begun++
+	}
+}
+
+// end is told how many seconds a successful call took.
+func (e *listener) end(call Call, took, callTime float64) {
+	e.followEdge(took, callTime)
+	if call.began >= e.refilled {
+		e.between.add(took)
+	} else if e.isTiming(call.began) && took < e.dip.floor {
+		e.dip.quick.add(took, math.MaxInt)
+	}
+}
+
+func (e *listener) followEdge(took, callTime float64) {
+	edge := e.blocks[1].seconds
+	if e.blocks[0].calls > 0 {
+		edge = min(edge, e.blocks[0].seconds)
+	}
+	e.stopped = e.stopped || edge-took > abruptFall*callTime
+	e.blocks[0].add(took)
+	if e.blocks[0].calls == blockCalls {
+		e.highest = max(e.highest, e.blocks[0].seconds)
+		e.blocks = [2]quickest{{}, e.blocks[0]}
+	}
+}
+
+func (e *listener) hasRecovered() bool {
+	quick := e.dip.quick
+	back := quick.mean + recoveredShare*(e.dip.floor-quick.mean)
+	return quick.count == 0 || e.between.calls >= fewestTimes && e.blocks[1].seconds > back
+}
+
+func (e *listener) judgeWindow() {
+	e.open = false
+	if e.dip.before < roundCalls/2 {
 		return
 	}
-	rise, stdErr := r.since(&w.recent)
-	// A latency that wanders by itself is often quicker in a window too. Where calls slow one another, it
-	// also follows the number of them in flight, which varies by its square root.
-	crowdError := 1 / math.Sqrt(w.recent.inFlight)
-	noise := max(stdErr, w.unrest/2, crowdError/2, leastWander)
-	evidence := max(-rise/noise-1, -quietTick)
-	if r.calls < roundCalls/2 {
-		evidence = min(evidence, sigmas) // So few calls can be quick by chance, and are no proof alone.
-	}
-	w.heard = max(0, min(w.heard, sigmas)+evidence) // Earlier windows never suffice without this one.
-	if evidence > 0 {
-		w.dipped, w.dipEnds = r.reading, now+duration(longestDip*math.Exp(w.recent.time))
+	e.evidence = max(0, e.evidence+e.dip.evidence()-quietTick)
+	if e.dip.quick.count > 0 {
+		e.heard = e.dip
 	}
 }
 
-// showsOthersProbing reports whether calls were clearly quicker in the windows, and are slow again in a
-// round that opened soon after. A dependency that has warmed up or recovered stays quick.
-func (w *watch) showsOthersProbing(r *result, opened time.Duration) bool {
-	if w.heard <= sigmas || opened > w.dipEnds {
-		return false
-	}
-	rise, stdErr := r.since(&w.dipped)
-	return rise > slightRise+sigmas*stdErr
-}
-
-// joinOthers limits callers to the size at which this round's calls would have been on target. The
-// calls of the window become the baseline.
-func (l *Limiter) joinOthers(r *result) {
-	k := &l.knee
-	k.rebase(k.watch.dipped)
-	rise, _ := r.since(&k.baseline)
-	l.limitCallers(r.inFlight*math.Exp(min(0, k.target()-rise)), r.reading)
+// joinOthers takes the quick calls of a window for the baseline, and limits callers to what they would need without a queue.
+func (l *Limiter) joinOthers() {
+	// heardError is that baseline's standard error, as a share of a call's own time.
+	const heardError = 0.15
+	k, quick := &l.knee, l.listener.heard.quick
+	before := *k.usual()
+	base := before
+	base.time, base.calls = math.Log(max(quick.mean, shortestCall)), quick.count
+	own := k.meanTime(&base)
+	base.cost, base.variance = math.Log(own), square(heardError*own/base.quick())
+	k.rebase(base)
+	k.history = history{} // Its calls queued.
+	l.limitCallers(min(before.inFlight, max(1, before.finishing*own*math.Exp(leastTarget))), before)
 }

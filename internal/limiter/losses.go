@@ -33,7 +33,8 @@ func (l *Limiter) judgeLosses(r *result) bool {
 	switch wastes := r.wastesMoreThan(base); {
 	case wastes && callersLeft && k.cutWasFutile(r):
 		k.held, k.ceiling = r.reading, 0
-		k.acceptSlowdown()
+		k.rebase(k.held)
+		k.undoCuts()
 	case wastes && (slower || !r.gaveUp):
 		l.retreat(r)
 	case l.backlog && r.gaveUp && rise > 0 && k.size > l.first():
@@ -46,9 +47,9 @@ func (l *Limiter) judgeLosses(r *result) bool {
 
 // cutWasFutile reports whether far fewer calls in flight take as long as before, so that no queue makes them time out.
 func (k *knee) cutWasFutile(r *result) bool {
-	before := &k.doubt.before
+	before := &k.kept.before
 	timed := max(before.wasted, r.wasted) < mostlyWasted
-	return k.doubt.wasCut(r) && timed && k.checks == 0 && !isDip(before.since(&r.reading))
+	return k.kept.wasCut(r) && timed && !k.isSuspect() && !isDip(before.since(&r.reading))
 }
 
 // retreat cuts the size after a round in which more calls were lost than before.

@@ -38,15 +38,35 @@ type reading struct {
 	finishing float64 // calls a second
 }
 
+// quick returns time in seconds, which is about what the quicker half of the calls took.
+func (r *reading) quick() float64 { return math.Exp(r.time) }
+
+// quickError returns the standard error of quick.
+func (r *reading) quickError() float64 { return r.quick() * math.Sqrt(r.variance) }
+
+// moveQuickBy changes quick by so many seconds, and keeps its standard error.
+func (r *reading) moveQuickBy(seconds float64) {
+	ratio := 1 + seconds/r.quick()
+	r.time += math.Log(ratio)
+	r.variance /= square(ratio)
+}
+
+// followShape moves all but the latency itself towards another reading's, by a weight.
+func (r *reading) followShape(other *reading, weight float64) {
+	trust := min(1, other.calls/roundCalls)
+	r.spread += weight * trust * (other.spread - r.spread)
+	// A spread that is too narrow makes noise look significant, so a wider one is adopted faster than a narrower one.
+	r.spread += max(0, other.spread-r.spread) * trust / 2
+	r.wasted += weight * (other.wasted - r.wasted)
+	r.inFlight = other.inFlight
+}
+
 // varianceOfTime returns the variance of a reading's time.
 func varianceOfTime(spread, calls float64) float64 {
 	// A spread from few calls is itself uncertain, as in Student's t.
 	const fewCalls = 12
 	return square(errorFactor*spread) / calls * (1 + fewCalls/calls)
 }
-
-// callsFor returns how many calls a reading needs for its time to have the given standard error.
-func callsFor(spread, stdErr float64) int { return int(square(errorFactor * spread / stdErr)) }
 
 // add pools another reading of the same thing.
 func (r *reading) add(other reading) {
@@ -77,13 +97,18 @@ func (r *reading) since(before *reading) (rise, stdErr float64) {
 // slowerThan is like since, but returns the rise in cost if that is larger.
 func (r *reading) slowerThan(before *reading) (rise, stdErr float64) {
 	rise, stdErr = r.since(before)
+	return r.orCostRise(rise, before), stdErr
+}
+
+// orCostRise returns the greater of a rise and the rise in cost, if there is one.
+func (r *reading) orCostRise(rise float64, before *reading) float64 {
 	costRise := r.cost - before.cost - costSlack - math.Sqrt(1/r.calls+1/before.calls)
 	// A queue cannot explain more of a rise than the calls that were added.
 	costRise = min(costRise, math.Log(r.inFlight/before.inFlight))
 	if costRise > 0 {
-		rise = max(rise, costRise)
+		return max(rise, costRise)
 	}
-	return rise, stdErr
+	return rise
 }
 
 // costlierThan is like slowerThan, but weighs the rises in time and in cost by their precision. Where

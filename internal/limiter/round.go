@@ -1,6 +1,7 @@
 package limiter
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -22,12 +23,14 @@ const (
 // A round is a run of consecutive calls, which are judged together. They are chosen
 // by when they begin, since those that end first are the quick ones.
 type round struct {
-	wanted         int           // calls
+	wanted         int // calls
+	fewest         int // calls, in place of roundCalls
+	ofProbe        bool
 	after          time.Duration // no call that begins earlier is part of it
 	needsSlowCalls bool          // endedWork applies
 	closed         bool          // it takes no more calls
 
-	first          uint64 // the number of its first call
+	first, last    uint64 // the numbers of its first and last calls
 	opened, latest time.Duration
 	begun, running int
 	inFlight       float64 // summed over its calls' starts
@@ -63,11 +66,11 @@ func (r *round) advance(now time.Duration, inFlight int) {
 
 func (r *round) begin(call Call, inFlight int, full bool) {
 	r.peak = max(r.peak, inFlight)
-	if r.begun == 0 && (r.closed || call.began < r.after) {
+	if r.begun == 0 && (r.closed || call.began < r.after || r.skips(call)) {
 		return
 	}
 	r.newer++
-	if r.closed {
+	if r.closed || r.skips(call) {
 		return
 	}
 	if r.begun == 0 {
@@ -75,11 +78,14 @@ func (r *round) begin(call Call, inFlight int, full bool) {
 	}
 	r.begun++
 	r.running++
-	r.latest = call.began
+	r.last, r.latest = call.number, call.began
 	r.inFlight += float64(inFlight)
 	r.full = r.full || full
-	r.closed = r.running+int(r.times.total) >= max(r.wanted, roundCalls)
+	r.closed = r.running+int(r.times.total) >= max(r.wanted, cmp.Or(r.fewest, roundCalls))
 }
+
+// skips reports whether a call belongs to a probe that has interrupted the round.
+func (r *round) skips(call Call) bool { return call.probed && !r.ofProbe }
 
 func (r *round) end(at Moment, call Call, outcome Outcome) {
 	if r.begun == 0 {
@@ -99,7 +105,7 @@ func (r *round) end(at Moment, call Call, outcome Outcome) {
 		r.queued += queued
 		took -= queued
 	}
-	if call.number >= r.first+uint64(r.begun) {
+	if call.number > r.last || r.skips(call) {
 		return
 	}
 	r.running--
@@ -158,6 +164,9 @@ type result struct {
 	gaveUp        bool // most of the lost calls were given up, and neither failed nor hung
 	hung          bool // the lost calls took too long for a queue to be the cause
 }
+
+// callTimes returns how long the round lasted, in units of a call's cost.
+func (r *result) callTimes() float64 { return r.seconds / math.Exp(r.cost) }
 
 func (r *round) result(now time.Duration) result {
 	// mostShed caps the callers turned away that count for each one served, since clients that

@@ -13,11 +13,14 @@ const (
 	overlapGrowth = 1.4
 	// mostOverlaps rounds cover a threefold growth.
 	mostOverlaps = 3
+	// heldCalls is the fewest calls in a round that steers. It is below roundCalls, so that a replica with
+	// two or three calls in flight ends a round between two ticks.
+	heldCalls = 12
 )
 
 // rounds yields each round that is under way.
 func (l *Limiter) rounds(yield func(*round) bool) {
-	if !yield(&l.round) || l.listener.active && !yield(&l.listener.round) {
+	if !yield(&l.round) || l.probe.active && !yield(&l.probe.round) {
 		return
 	}
 	for i := range l.later {
@@ -44,50 +47,49 @@ func (l *Limiter) overlapIfGrown() {
 
 // dropRounds discards the rounds that are under way.
 func (l *Limiter) dropRounds() {
-	l.round, l.later, l.listener.active = round{}, nil, false
+	l.round, l.later, l.probe = round{}, nil, probe{}
 }
 
 func (l *Limiter) finishRound(now time.Duration) {
 	if l.knee.size == 0 {
 		l.knee.size = l.first()
 	}
-	probed := l.probe.measuring
-	l.probe.inForce, l.probe.measuring = false, false
-	if timed := l.round.times.total; timed >= fewestTimes || probed && timed > 0 {
+	tried := l.trial.measuring
+	l.trial.inForce, l.trial.measuring = false, false
+	if timed := l.round.times.total; timed >= fewestTimes || tried && timed > 0 {
 		r := l.round.result(now)
-		l.judge(&r, probed)
+		l.judge(&r, tried)
 		l.generations.setLength(&l.knee.baseline, &r.reading)
 		l.keepToUse(&r)
 	}
 	l.refusals.nextRound()
-	l.probe.rested = !probed
 	if l.isWatching() && len(l.later) > 0 {
 		l.round = l.later[0]
 		l.later = slices.Delete(l.later, 0, 1)
 		return
 	}
-	l.round, l.later = l.nextRound(now, probed), nil
+	l.round, l.later = l.nextRound(now, tried), nil
 }
 
 // nextRound sizes a round at about one call for each in flight, which takes one call time.
-func (l *Limiter) nextRound(now time.Duration, probed bool) round {
+func (l *Limiter) nextRound(now time.Duration, tried bool) round {
 	k := &l.knee
 	if l.isWatching() {
 		return l.watchingRound()
 	}
 	// To wait for stragglers would leave the size unsteered for as long as they last.
 	next := round{wanted: l.counted(), needsSlowCalls: l.stragglers() == 0}
-	if !k.growing() {
-		next.wanted = max(l.counted(), callsFor(min(k.baseline.spread, widestSpread), roundError))
+	if !l.growing() {
+		next.fewest = heldCalls
 		const nearlyFull = 0.8
-		if probed || float64(l.counted()) < nearlyFull*k.size {
+		if tried || float64(l.counted()) < nearlyFull*k.size {
 			// The first calls to refill the dependency's queue wait less than later ones, so the
 			// round starts one call time later.
 			next.after = now + duration(math.Exp(k.baseline.time))
 		}
 	}
 	next.wanted = min(next.wanted, max(int(k.size), 3*roundCalls))
-	if k.held.calls == 0 && !probed && !l.backlog {
+	if k.held.calls == 0 && !tried && !l.backlog {
 		// A new size may be far too small, and callers are refused until it has been judged.
 		next.wanted = min(next.wanted, int(k.size))
 	}

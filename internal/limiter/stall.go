@@ -31,7 +31,7 @@ func (l *Limiter) WidenIfStalled(now time.Duration) bool {
 		return false
 	}
 	s.widened = now
-	l.probe, l.refusals.count = probe{}, bound{}
+	l.trial, l.refusals.count = trial{}, bound{}
 	l.dropRounds()
 	l.knee = knee{size: max(l.first(), float64(2*l.inFlight), 2*l.size())}
 	return true

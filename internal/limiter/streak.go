@@ -35,11 +35,11 @@ type streak struct {
 	steps   float64 // the sum of the differences in log latency between its calls
 }
 
-// followStreak is told how many seconds a successful call took.
+// followStreak is told how many seconds a successful call took, while callers have no limit.
 func (l *Limiter) followStreak(at Moment, call Call, took float64) {
 	k, s := &l.knee, &l.knee.watch.streak
 	base := &k.baseline
-	if !l.isWatching() || k.rounds == 0 || base.isMixed() {
+	if k.rounds == 0 || base.isMixed() {
 		return
 	}
 	if at.CPUBound || s.begun == 0 || took < k.slowCall() {

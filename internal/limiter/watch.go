@@ -1,9 +1,6 @@
 package limiter
 
-import (
-	"math"
-	"time"
-)
+import "math"
 
 const (
 	// baselineCalls is the most calls that are merged into the baseline. With more, the baseline
@@ -28,10 +25,6 @@ const (
 	longQueue = 2.1
 	// longQueueSpread is the widest spread that a queue of leastQueue leaves, since all calls wait about as long.
 	longQueueSpread = 0.3
-	// firstChecks is how many probes must agree with a baseline that was taken in an overload. Replicas
-	// that start into one all have baselines that are too slow, and only probes that all of them make
-	// can correct those.
-	firstChecks = 8
 	// slightWaste is a rise in the share of lost time that may be chance.
 	slightWaste = 0.05
 )
@@ -40,29 +33,28 @@ const (
 // no proof, since the dependency may have slowed by itself, and more calls are then needed.
 type watch struct {
 	recent     reading // of the last few rounds
-	unrest     float64 // the mean distance of a round's time from recent
 	risen      bool    // calls have slowed since the baseline
 	risenTwice bool    // calls have slowed again since their first level
 	level      reading // of the rounds after the one in which they did
 	rounds     int     // since then
 	callTimes  float64 // since then, or since the baseline was replaced
 	streak     streak
-	heard      float64       // the evidence that other replicas are probing
-	dipped     reading       // of the window that last added to that evidence
-	dipEnds    time.Duration // by when calls must be slow again, if a probe caused that dip
 }
 
 // isWatching reports whether the calls are those of callers who have no limit.
 func (l *Limiter) isWatching() bool { return !l.backlog && !l.knee.proven }
 
+// usual returns the reading of the latest calls that had no limit.
+func (k *knee) usual() *reading {
+	if k.watch.recent.calls == 0 {
+		return &k.baseline
+	}
+	return &k.watch.recent
+}
+
 func (l *Limiter) watchForOverload(r *result) {
 	k := &l.knee
-	if k.watch.showsOthersProbing(r, l.round.opened) {
-		l.joinOthers(r)
-		return
-	}
 	if !k.weighOverload(r) {
-		l.listener.stopIfUnsteady(&r.reading, &k.watch.recent)
 		k.history.followSpell(r, &k.baseline)
 		k.watch.follow(r, &k.baseline)
 		k.followBaseline(r)
@@ -77,9 +69,7 @@ func (l *Limiter) watchForOverload(r *result) {
 
 // limitCallers starts to hold callers to a size. before is the reading of their calls with no limit.
 func (l *Limiter) limitCallers(size float64, before reading) {
-	if l.knee.rounds < soundRounds {
-		l.knee.checks = firstChecks
-	}
+	l.listener = listener{}
 	l.knee.history.dropSpell()
 	l.limitAtKnee(size, before)
 	l.dropRounds()
@@ -157,13 +147,10 @@ func (w *watch) isDrifting(r *result, base *reading) bool {
 
 // follow notes a round that showed no overload.
 func (w *watch) follow(r *result, base *reading) {
-	if w.recent.calls > 0 {
-		w.unrest += (math.Abs(r.time-w.recent.time) - w.unrest) / (2 * soundRounds)
-	}
 	w.recent.calls = min(w.recent.calls, soundRounds*r.calls)
 	w.recent.add(r.reading)
 	w.rounds++
-	w.callTimes += r.seconds / math.Exp(r.cost)
+	w.callTimes += r.callTimes()
 	if w.risen {
 		w.followLevel(r, base)
 		return
