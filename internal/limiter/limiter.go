@@ -114,7 +114,7 @@ func (l *Limiter) End(at Moment, call Call, outcome Outcome, retryAfter time.Dur
 func (l *Limiter) followSuccess(at Moment, call Call, took float64) {
 	l.knee.tail.add(took)
 	if l.isWatching() {
-		l.listener.end(call, took, l.callTime.mean)
+		l.listener.end(call, took, &l.knee, l.callTime.mean)
 		l.followStreak(at, call, took)
 	}
 }

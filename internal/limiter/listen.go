@@ -114,8 +114,8 @@ func (e *listener) begin(now time.Duration) {
 }
 
 // end is told how many seconds a successful call took.
-func (e *listener) end(call Call, took, callTime float64) {
-	e.followEdge(took, callTime)
+func (e *listener) end(call Call, took float64, k *knee, callTime float64) {
+	e.followEdge(took, callTime, k.usual().spread < alikeStep)
 	if call.began >= e.refilled {
 		e.between.add(took)
 	} else if e.isTiming(call.began) && took < e.dip.floor {
@@ -123,10 +123,13 @@ func (e *listener) end(call Call, took, callTime float64) {
 	}
 }
 
-func (e *listener) followEdge(took, callTime float64) {
+func (e *listener) followEdge(took, callTime float64, alike bool) {
 	edge := e.blocks[1].seconds
 	if e.blocks[0].calls > 0 {
 		edge = min(edge, e.blocks[0].seconds)
+	}
+	if alike {
+		callTime = edge // A few slow calls raise the mean, and would hide a fall of all the others.
 	}
 	e.stopped = e.stopped || edge-took > abruptFall*callTime
 	e.blocks[0].add(took)

@@ -92,7 +92,10 @@ func (k *knee) probeCut(urgent bool) float64 {
 // finishProbe lifts the cut, and judges the probe once enough of its calls have ended.
 func (l *Limiter) finishProbe(now time.Duration) {
 	p, k := &l.probe, &l.knee
-	p.size, p.round.closed = 0, true
+	// Slow calls from before the probe may have held every place. The first calls after it then stand in, since they meet no
+	// queue either. They might if replicas are refilling one, which a suspect baseline suggests.
+	p.size, p.round.wanted, p.round.fewest = 0, 0, fewestTimes
+	p.round.closed = p.round.closed || p.round.begun >= fewestTimes || k.isSuspect()
 	if !p.round.isComplete() {
 		return
 	}
