@@ -76,7 +76,7 @@ func (k *knee) explainsRise() bool {
 	return rise < math.Log(k.held.inFlight/k.baseline.inFlight)+stdErr
 }
 
-// hasSlowedUnderCuts reports whether a smaller size has left calls above the target, though their times
+// hasSlowedUnderCuts reports whether cuts have left calls above the target, though their times
 // vary too much for them to share a queue. That needs no probe, which would be noisy for such calls.
 func (k *knee) hasSlowedUnderCuts(r *result) bool {
 	// A queue adds the same wait to every call, which narrows the spread by more than this.

@@ -5,28 +5,30 @@
 // A dependency with c servers serves n calls at once in a time T(n) that is flat
 // up to c, and then rises in proportion to n. The bend is the knee.
 //
-//	rise   = ln T(n) − ln T(few)                   ≈ max(0, ln(n/c))
-//	target = 0.1 + 0.15·spread + 0.5·error + 1/n   the rise at which n is held
-//	n     ← n · exp(gain · (target − rise))        once for each round of calls
+//	crowding = ln(1 + wait / T(few))                ≈ max(0, ln(n/c))
+//	aim      = 0.1 + 0.2/n + 0.5·error + claim      the crowding at which n is held
+//	n       ← n · exp(gain · (aim − crowding))      once for each round of calls
 //
-// Replicas that share a dependency see the same rise. The term 1/n gives a small
-// replica a higher target than a large one, which moves them towards even shares.
-// T(few) is measured by a probe: a brief cut in the limit, at moments of the wall
-// clock on which replicas agree, so that the dependency's queue empties.
+// The wait is by how many seconds the quicker half of the calls is slower than with no queue.
+// Replicas that share a dependency see the same wait. The claim grows with the share of its
+// callers that a replica turns away, which moves them towards even shares. T(few) is measured
+// by a probe: a brief cut in the limit, at moments of the wall clock on which replicas agree,
+// so that the dependency's queue empties. A new replica sees those cuts, and then takes part.
 //
-//	             rise is above target (a backlog),
+//	             latency rises (a backlog),
 //	┌─────────┐  or overload is proven (callers)    ┌──────┐  wall clock   ┌─────────┐
 //	│ growing │ ──────────────────────────────────▶ │ held │ ────────────▶ │ probing │
 //	└─────────┘ ◀────────────────────────────────── └──────┘ ◀──────────── └─────────┘
-//	             three rounds with no queue                   one round
+//	             no queue (a backlog),                       one window
+//	             or nobody is held back (callers)
 //
 // While it is growing, a backlog doubles with each round that shows no rise, and
-// callers who can be refused have no limit. A rise may also mean that the dependency
-// has slowed. If probes then do not shorten the calls, their time becomes T(few)
-// and the limit grows again. Until then Little's law bounds the cuts, since one that
-// lowers the throughput X has gone below the knee:
+// callers who can be refused have no limit. A wait may also mean that the dependency
+// has slowed. If a probe then does not shorten the calls, their time becomes T(few)
+// and the cuts are undone. Until a probe has shown a queue, Little's law bounds the
+// cuts, since one that lowers the throughput X may have gone below the knee:
 //
-//	n ≥ 0.95 · X(before the cuts) · T(n)
+//	n ≥ 0.75 · X(before the cuts) · T(n)
 //
 // Some dependencies have no knee: T(n) = a + b·n, so every call slows the others, and
 // every cut both shortens the calls and lowers X. If a cut that this replica makes alone
@@ -47,9 +49,11 @@
 //   - A round is a run of consecutive calls that are judged together. A reading summarizes their
 //     latency, and the baseline is the reading of calls that did not queue.
 //   - A rise is the logarithm of a latency over the baseline's. A spread is the standard deviation
-//     of the logarithms of latencies.
+//     of the logarithms of latencies. A call's own time is its mean latency with no queue.
+//   - A baseline is suspect while its calls may have queued.
 //   - A tick is a moment of the wall clock at which replicas probe, and a window is the time from a
 //     tick until their probes end. A dip is by how much a probe's calls are quicker than those before it.
+//   - A trial is one round at another size, which a replica makes alone.
 //   - The size is the number of calls in flight that the latency allows. A pace is a limit on the
 //     calls that start in a second.
 //   - A spell is a time in which calls are quicker or slower than usual, with no change of the limit.
@@ -66,11 +70,12 @@
 //
 // # Files
 //
-//   - round.go, rounds.go, reading.go and histogram.go: how calls are timed.
+//   - round.go, rounds.go, reading.go, histogram.go and crowding.go: how calls are timed.
 //   - knee.go, grow.go, hold.go and probe.go: the three states. tick.go: when replicas probe.
 //   - watch.go and streak.go: what proves an overload. listen.go: how a new replica notices the others.
 //   - history.go: what latency has done by itself, which is no proof and bounds the cuts.
-//   - doubt.go: whether slow calls under a limit still queue.
+//   - baseline.go and trial.go: what a probe or a trial says of the baseline.
+//   - cuts.go: how far the size may fall before a probe has shown a queue, and how cuts are undone.
 //   - losses.go: calls that time out or fail slowly under a limit.
 //   - straggler.go: calls that hold a place for far longer than the others.
 //   - contention.go: a dependency that has no knee.

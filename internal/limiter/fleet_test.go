@@ -67,3 +67,41 @@ func TestReplicasThatStartIntoAnOverloadSettleNearTheKnee(t *testing.T) {
 		t.Errorf("%d of %d calls were served", calls, capacity)
 	}
 }
+
+// restartInTurn replaces each replica by a new one, at even steps over a length of time.
+func (f *fleet) restartInTurn(length time.Duration, load float64) {
+	for i := range f.replicas {
+		f.replicas[i] = driver{now: f.replicas[i].now}
+		f.run(length/time.Duration(len(f.replicas)), load)
+	}
+}
+
+func TestReplicasThatAreRestartedInAnOverloadSettleNearTheKneeWithEvenShares(t *testing.T) {
+	const runs, replicas, servers, load, length = 10, 15, 75, 1.7, 150 * callTime
+	var calls int
+	var took time.Duration
+	starved := 0
+	for seed := range uint64(runs) {
+		f := newFleet(replicas, servers, seed)
+		f.run(length, load)
+		f.restartInTurn(length, load)
+		f.run(length, load) // In about a third of the runs a long queue forms first, and takes this long to drain.
+		f.calls, f.took = 0, 0
+		for i := range f.replicas {
+			f.replicas[i].served = 0
+		}
+		f.run(length, load)
+		calls, took = calls+f.calls, took+f.took
+		for i := range f.replicas {
+			if f.replicas[i].served < f.calls/replicas*2/3 {
+				starved++
+			}
+		}
+	}
+	if mean := took / time.Duration(calls); mean > callTime*3/2 {
+		t.Errorf("calls took %v, want at most 1.5 times %v", mean, callTime)
+	}
+	if starved > runs*replicas/10 {
+		t.Errorf("%d of %d replicas had under two thirds of an even share", starved, runs*replicas)
+	}
+}

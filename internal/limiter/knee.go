@@ -5,7 +5,7 @@ import "math"
 const (
 	// The target rise is the sum of four terms. A short queue keeps the servers busy, and
 	// times that vary need a longer one. An uncertain baseline errs towards a longer queue,
-	// which costs less than idle servers. The last is 1/size: one waiting call for each replica.
+	// which costs less than idle servers. The last is 1/size, which is one waiting call.
 	leastTarget, targetPerSpread, targetPerError = 0.1, 0.15, 0.5
 	// widestSpread caps the spread that is used in sizing at about that of exponential latencies. A
 	// wider one comes from a mix of different kinds of call.
