@@ -46,6 +46,9 @@ func (l *Limiter) hold(r *result) {
 	aim := l.aim()
 	crowding, stdErr := k.crowding(&k.held)
 	step := k.step(r, aim)
+	if k.isNeedlesslyTight(r, aim) {
+		step = max(step, calmStep)
+	}
 	size := k.size
 	if r.full {
 		size *= math.Exp(step)
@@ -101,6 +104,17 @@ func (k *knee) step(r *result, aim float64) float64 {
 	k.calm++
 	k.ceiling *= 1 + calmStep
 	return step
+}
+
+// isNeedlesslyTight notes a round, and reports whether several in a row have turned callers away with next to no queue.
+// Calls that vary widely can do that for long, without any one round proving that there is none.
+func (k *knee) isNeedlesslyTight(r *result, aim float64) bool {
+	const tightRounds = 6
+	k.tight++
+	if crowding, _ := k.crowding(&k.held); crowding >= min(aim/2, leastAim) || !r.full || r.demand == 0 {
+		k.tight = 0
+	}
+	return k.tight >= tightRounds
 }
 
 // pool merges a round into knee.held. If their latencies differ significantly, the round replaces
