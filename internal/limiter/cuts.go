@@ -32,9 +32,12 @@ func (k *knee) throughputOf(r *reading) float64 { return r.inFlight / k.meanTime
 func (l *Limiter) keepThroughput(size, aim float64, full bool) float64 {
 	k, p := &l.knee, &l.knee.kept
 	crowding, _ := k.crowding(&k.held)
+	change := (keptShare*k.throughputOf(&k.held) - p.throughput) / heldRounds
 	if crowding < aim {
 		p.before = k.held
-		p.throughput += (keptShare*k.throughputOf(&k.held) - p.throughput) / heldRounds
+		p.throughput += change
+	} else if crowding < aim+excessCrowding {
+		p.throughput += max(0, change) // So short a wait calls for no probe, and nothing else would stop the cuts.
 	}
 	p.binds = full && crowding > aim && size < l.leastSize()
 	if p.binds {

@@ -83,7 +83,8 @@ func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
 // limitAtKnee starts to hold all callers to a size. before is the reading of their calls until now.
 func (l *Limiter) limitAtKnee(size float64, before reading) {
 	k := &l.knee
-	k.renewDoubt(k.rounds < soundRounds || k.isSuspect() || l.isWatching() && k.isYoung())
+	// Callers who had no limit may have queued from the first call. A backlog starts narrow.
+	k.renewDoubt(!l.backlog && (k.isYoung() || k.isSuspect()))
 	k.proven, k.calm, k.idle = true, 0, idleness{}
 	k.kept = kept{before: before, throughput: firstKeptShare * before.finishing}
 	k.contention = contention{best: before}
