@@ -33,7 +33,7 @@ var floors = []struct {
 	{"urls", 34, []family.Target{floor(family.Shortfall, family.Median, 0.15), floor(family.Shortfall, family.Tenth, 0.6)}},
 	{"faultlists", 34, []family.Target{floor(family.Shortfall, 0.2, 1)}},
 	{"quotas", 34, []family.Target{floor(family.Goodput, family.Median, 0.83), floor(family.Goodput, family.Tenth, 0.44), floor(family.Lost, family.Tenth, 0), floor(family.Refusals, family.Median, 0.13)}},
-	{"fleets", 8, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Fairness, family.Median, 0.85)}},
+	{"fleets", 8, []family.Target{floor(family.Goodput, family.Median, 0.95), floor(family.Fairness, family.Median, 0.92)}},
 	{"cpu", 16, []family.Target{floor(family.Goodput, family.Median, 0.98), floor(family.Goodput, family.Worst, 0.9), floor(family.P99, family.Median, 1.1)}},
 	{"named", 34, []family.Target{floor(family.Missed, family.Tenth, 0)}},
 }
