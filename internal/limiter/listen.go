@@ -38,7 +38,6 @@ type listener struct {
 	dip     dip         // of the latest window
 
 	evidence float64
-	heard    dip // of the window that last added to it
 }
 
 // quickest is the least seconds that any of some calls took.
@@ -153,22 +152,19 @@ func (e *listener) judgeWindow() {
 		return
 	}
 	e.evidence = max(0, e.evidence+e.dip.evidence()-quietTick)
-	if e.dip.quick.count > 0 {
-		e.heard = e.dip
-	}
 }
 
-// joinOthers takes the quick calls of a window for the baseline, and limits callers to what they would need without a queue.
+// joinOthers takes the quick calls of the latest window for the baseline, and limits callers to what they would need without a queue.
 func (l *Limiter) joinOthers() {
 	// heardError is that baseline's standard error, as a share of a call's own time.
 	const heardError = 0.15
-	k, quick := &l.knee, l.listener.heard.quick
+	k, quick := &l.knee, l.listener.dip.quick
 	before := *k.usual()
 	base := before
 	base.time, base.calls = math.Log(max(quick.mean, shortestCall)), quick.count
 	own := k.meanTime(&base)
 	base.cost, base.variance = math.Log(own), square(heardError*own/base.quick())
 	k.rebase(base)
-	k.history = history{} // Its calls queued.
+	k.history = history{} // The calls that it records had queued.
 	l.limitCallers(min(before.inFlight, max(1, before.finishing*own*math.Exp(leastTarget))), before)
 }

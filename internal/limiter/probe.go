@@ -92,8 +92,8 @@ func (k *knee) probeCut(urgent bool) float64 {
 // finishProbe lifts the cut, and judges the probe once enough of its calls have ended.
 func (l *Limiter) finishProbe(now time.Duration) {
 	p, k := &l.probe, &l.knee
-	// Slow calls from before the probe may have held every place. The first calls after it then stand in, since they meet no
-	// queue either. They might if replicas are refilling one, which a suspect baseline suggests.
+	// Slow calls from before the probe may have held every place, so that it timed too few. The first calls after it
+	// then stand in, since the queue is still empty. They do not if the baseline is suspect, since other replicas may refill it at once.
 	p.size, p.round.wanted, p.round.fewest = 0, 0, fewestTimes
 	p.round.closed = p.round.closed || p.round.begun >= fewestTimes || k.isSuspect()
 	if !p.round.isComplete() {
