@@ -46,8 +46,8 @@ func TestBacklogThatSharesALinkNarrowsWhenCallsTimeOut(t *testing.T) {
 		served += d.served
 	}
 	share := float64(lost) / float64(lost+served)
-	if share > 0.16 {
-		t.Errorf("%.3f of the calls timed out, want at most 0.16", share)
+	if share > 0.12 {
+		t.Errorf("%.3f of the calls timed out, want at most 0.12", share)
 	}
 }
 

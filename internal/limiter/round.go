@@ -94,10 +94,17 @@ func (r *round) end(at Moment, call Call, outcome Outcome) {
 	if outcome == Succeeded || outcome == Failed {
 		r.finished++
 	}
+	took := max((at.Now - call.began).Seconds(), shortestCall)
 	if call.number < r.first {
+		// A round does not wait for its slowest calls, so most time-outs come during a later one. They
+		// count there, unless the size has been cut since they began.
+		if call.Backlog && int(call.inFlight) <= r.peak {
+			r.account(outcome, took)
+		}
 		return
 	}
-	took := max((at.Now - call.began).Seconds(), shortestCall)
+	r.newer--
+	r.newerEnded += took
 	r.account(outcome, took)
 	if call.Backlog && outcome == Succeeded {
 		// Time spent waiting for the owner's other limits says nothing of this dependency.
@@ -121,10 +128,8 @@ func (r *round) end(at Moment, call Call, outcome Outcome) {
 	}
 }
 
-// account adds up the time of a call that began after the round opened.
+// account adds a call's time to that which was used or wasted.
 func (r *round) account(outcome Outcome, took float64) {
-	r.newer--
-	r.newerEnded += took
 	if outcome == Succeeded {
 		r.used += took
 		r.slowest = max(r.slowest, took)
