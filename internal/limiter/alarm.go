@@ -64,6 +64,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.accepted = max(1, a.calls-float64(f.span.failed))
 	a.early = a.accepted < f.span.expected
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
+	f.shared.alone = f.shared.alone && f.count.level > 0 && float64(a.lowest) > f.count.level
 	f.shared.countAlarm(float64(f.span.failed) / a.calls)
 	if !f.isBound() {
 		// A burst shorter than a call time shows how many calls the dependency holds, and not how many it passes.
@@ -86,7 +87,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		// spans.
 		a.horizon = max(roundCalls, (trustedSpans+1)*a.accepted)
 		f.count, f.rate = bound{}, rateBelow(a.rate(), a.horizon)
-	case f.failsByChance(&a, plain):
+	case f.failsByChance(&a, plain) || plain && f.isBadRun(&a):
 		d.learn(f.series.failedShare())
 		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
 		f.before = f.limits // A run of errors undoes the last alarm, and must not bring these bounds back.
@@ -106,7 +107,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		l.lowerRate(&a)
 	}
 	if !plain && !l.backlog && l.callTime.count > 0 {
-		f.shareIfAlarmsGoOn(a.rate())
+		f.shareIfAlarmsGoOn(max(a.rate(), l.knee.history.best)) // The span may have been brief, or have had a pause in it.
 	}
 	f.span = span{began: now, begun: l.begun, expected: a.horizon}
 	if f.count.level > 0 {
@@ -135,7 +136,7 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	const fallen = 0.6
 	// A plain error is more often about its input than a refusal is, so fewer cuts are tried for it.
 	const plainCuts, refusalCuts = 2, 3
-	if a.accepted < enoughCalls || a.rate() >= fallen*f.series.firstRate {
+	if a.rate() >= fallen*f.series.firstRate {
 		return false
 	}
 	if plain {
@@ -145,7 +146,16 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	// for each sharePerCut of the calls that are refused: three for a fifth of them, and six for two fifths.
 	const sharePerCut = 1.0 / 15
 	share := f.series.failedShare()
-	return share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut)
+	return a.accepted >= enoughCalls && share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut)
+}
+
+// isBadRun reports whether plain errors came from a run of bad input. A quota that is refilled steadily fails
+// paced calls one at a time, unless the pace is so high that it fails most of them.
+func (f *refusals) isBadRun(a *alarm) bool {
+	const mostFailed = 0.35
+	// A quota that is renewed at intervals fails runs of calls too, so only runs of up to longest are excused.
+	const longest = 48
+	return f.rate.level > 0 && f.errors.unbroken && f.errors.run < longest && a.accepted > (1-mostFailed)*a.calls
 }
 
 // blamesCount reports whether the failures came with more calls in flight than were lately accepted.
@@ -185,12 +195,16 @@ func (l *Limiter) lowerCount(a *alarm) {
 // refusedPace returns the rate that was refused, and the last that was known to be accepted.
 func (l *Limiter) refusedPace() (refused, known float64) {
 	const nearly = 0.8
+	// A quota may have allowed a burst, so only this share of the best throughput is taken as accepted.
+	const bestShare = 0.7
 	f := &l.refusals
 	if f.rate.level > 0 {
 		return f.rate.value(), f.rate.level
 	}
 	byLittlesLaw := max(float64(max(1, l.inFlight)+1), nearly*f.accepted) / max(l.callTime.mean, shortestCall)
-	return byLittlesLaw, byLittlesLaw
+	// A run of bad input leaves few calls in flight, so the throughput of the last rounds counts too.
+	refused = max(byLittlesLaw, bestShare*l.knee.history.best)
+	return refused, refused
 }
 
 func (l *Limiter) trimRate(a *alarm) {
@@ -203,15 +217,15 @@ func (l *Limiter) trimRate(a *alarm) {
 }
 
 func (l *Limiter) lowerRate(a *alarm) {
-	// A span that did not end early was below the quota for most of its time, so the quota is taken
-	// to be up to this fraction above the span's mean rate.
-	const above = 0.15
+	// A span that did not end early, and in which at most fewFailures of the calls failed, was below the quota
+	// for most of its time. The quota is then taken to be up to the fraction above over the span's mean rate.
+	const fewFailures, above = 0.2, 0.15
 	f := &l.refusals
 	refused, known := l.refusedPace()
 	rate, calls := (a.accepted+0.5)/a.seconds, a.accepted
 	if f.span.begun == 0 {
 		rate, calls = refused, float64(roundCalls+max(1, l.inFlight))/2
-	} else if !a.early {
+	} else if !a.early && a.accepted >= (1-fewFailures)*a.calls {
 		rate = max(rate, (1-above)*known, min((1-margin)*refused, (1+above)*rate))
 	}
 	rate = min(max(rate, known/2), refused)

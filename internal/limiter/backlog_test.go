@@ -124,3 +124,26 @@ func TestFirstCountIsRetestedSoonThoughAWaitWasNamed(t *testing.T) {
 		t.Errorf("twenty call times later the limit is %d, want %d or more", limit, 2*FirstLimit)
 	}
 }
+
+func TestBacklogRegainsItsSizeSoonAfterAnOutage(t *testing.T) {
+	const servers, runs = 100, 40
+	narrow := 0
+	for seed := range uint64(runs) {
+		chance := rand.New(rand.NewPCG(seed, 0))
+		queues := func(_ time.Duration, inFlight int) (time.Duration, Outcome) {
+			wait := callTime * time.Duration(max(0, inFlight-servers)) / servers
+			return wait + exponential(chance, callTime), Succeeded
+		}
+		var d driver
+		d.run(40*callTime, 0, queues)
+		d.run(10*callTime, 0, func(time.Duration, int) (time.Duration, Outcome) { return callTime / 10, Refused })
+		d.now = d.PausedUntil()
+		d.run(20*callTime, 0, queues)
+		if d.Finding().Knee < servers*9/10 && d.Limit(true) < servers*9/10 {
+			narrow++
+		}
+	}
+	if narrow > runs/8 {
+		t.Errorf("twenty call times later, %d of %d runs were still well below the knee", narrow, runs)
+	}
+}

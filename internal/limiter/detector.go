@@ -24,6 +24,9 @@ type detector struct {
 	excess float64 // the cumulative sum
 	run    float64 // added to threshold, for runs of failures that a cut did not stop
 	lowest int32   // the fewest calls in flight at which one of the spell's failures began
+
+	first, last uint64 // the lowest and highest numbers of the calls that failed in the spell
+	unbroken    bool   // the latest alarm came from several consecutive calls
 }
 
 // A tally counts calls.
@@ -75,10 +78,11 @@ func (d *detector) pass() {
 
 // fail counts a failure, and reports whether to raise the alarm. Failures can end sooner than
 // successes, so the threshold is raised by the usual share of the calls that are still in flight.
-func (d *detector) fail(beganAt int32, inFlight int) (alarm bool) {
-	if d.spell.failed == 0 || beganAt < d.lowest {
-		d.lowest = beganAt
+func (d *detector) fail(call Call, inFlight int) (alarm bool) {
+	if d.spell.failed == 0 {
+		d.lowest, d.first, d.last = call.inFlight, call.number, call.number
 	}
+	d.lowest, d.first, d.last = min(d.lowest, call.inFlight), min(d.first, call.number), max(d.last, call.number)
 	d.spell.failed++
 	d.spell.ended++
 	d.excess += 1 - d.allowed()
@@ -86,6 +90,7 @@ func (d *detector) fail(beganAt int32, inFlight int) (alarm bool) {
 	if d.excess < limit {
 		return false
 	}
+	d.unbroken = d.spell.failed >= fewestTimes && d.spell.failed > float64(d.last-d.first)
 	d.excess, d.spell = max(0, limit-2), tally{}
 	return true
 }

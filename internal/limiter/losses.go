@@ -14,6 +14,9 @@ func (k *knee) markHungCalls(r *result) {
 	k.slowest = max(r.slowest, lapse*k.slowest)
 	r.hung = r.slowest > 0 && r.lostTime > farLonger*k.slowest
 	r.gaveUp = r.gaveUp && !r.hung
+	if r.timeOut > farLonger*k.slowest {
+		r.timeOut = 0
+	}
 }
 
 // judgeLosses answers a round under a limit if its lost calls decide the size, and reports whether they did.
@@ -37,7 +40,7 @@ func (l *Limiter) judgeLosses(r *result) bool {
 		k.undoCuts()
 	case wastes && (slower || !r.gaveUp):
 		l.retreat(r)
-	case l.backlog && r.gaveUp && rise > 0 && k.size > l.first():
+	case l.backlog && (r.gaveUp || r.timeOut > 0) && rise > 0 && k.size > l.first():
 		l.giveUpQueue(r.inFlight * math.Exp(-rise))
 	default:
 		return false

@@ -95,8 +95,8 @@ func (l *Limiter) ExpectRefusals() { l.refusals.expected = mostCalls }
 func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, retryAfter time.Duration) {
 	f := &l.refusals
 	f.errors.prior, f.pushback.prior = usualErrors, usualRefusals
-	// A rising bound causes refusals itself, so they must not raise the share that counts as usual.
-	f.pushback.frozen = f.isBound()
+	// A rising bound causes failures itself, so they must not raise the share that counts as usual.
+	f.errors.frozen, f.pushback.frozen = f.isBound(), f.isBound()
 	// A first limit on callers who can be refused would cost them more than a few refusals do.
 	f.pushback.lenient = !call.Backlog && !f.isBound()
 	if outcome == Refused {
@@ -198,7 +198,7 @@ func (l *Limiter) weighFailure(now time.Duration, call Call, d *detector, retryA
 		return
 	}
 	plain := d == &f.errors
-	alarm := d.fail(call.inFlight, l.inFlight)
+	alarm := d.fail(call, l.inFlight)
 	silent := f.cut.isSilent(call, plain) || alarm && !plain && f.silences > 0
 	switch {
 	case silent && plain:
@@ -241,7 +241,8 @@ func (l *Limiter) passRun() {
 	// successful calls, or at the rate of leastWorkers workers if that is higher.
 	const hurry, leastWorkers = 4, 12
 	f := &l.refusals
-	if l.callTime.count < fewestTimes && l.inFlight > 0 {
+	untimed := l.callTime.count == 0 || l.callTime.count < fewestTimes && f.silences == 0
+	if untimed && l.inFlight > 0 {
 		return // The calls that were accepted will soon show how fast good work goes.
 	}
 	f.silences++
@@ -252,7 +253,8 @@ func (l *Limiter) passRun() {
 	}
 	if f.silences == 2 {
 		f.limits = f.before
-	} else if l.callTime.count > 0 {
+	}
+	if l.callTime.count > 0 {
 		f.runPace = f.accepted / l.callTime.mean
 	}
 	if f.silences < longestRun/4 {
@@ -297,8 +299,11 @@ func (l *Limiter) backOff(now, retryAfter time.Duration) {
 // restartGrowth halves the size at which a backlog was refused, as TCP does after a time-out. At its full size the
 // backlog would use up a renewed quota at once, and have all its calls in flight refused again.
 func (l *Limiter) restartGrowth() {
-	if l.backlog {
-		l.knee.size = min(l.knee.size, max(l.first(), float64(l.refusals.refusedAt)/2))
+	k := &l.knee
+	half := max(l.first(), float64(l.refusals.refusedAt)/2)
+	if l.backlog && half < k.size {
+		k.resize(half)
+		k.calm = calmRounds // Steering alone would take a hundred call times to undo the cut.
 	}
 }
 

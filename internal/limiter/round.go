@@ -50,6 +50,7 @@ type round struct {
 	used, wasted          float64 // by the calls that succeeded, and by those that were lost
 	queued                float64 // the part of used that a backlog's calls waited for other limits
 	slowest               float64 // the time of the slowest success
+	timeOut               float64 // the time of the latest call from an earlier round that was given up
 	lost, left            int     // calls that failed or were given up, and the latter alone
 	shed                  int     // callers who were turned away
 }
@@ -96,15 +97,9 @@ func (r *round) end(at Moment, call Call, outcome Outcome) {
 	}
 	took := max((at.Now - call.began).Seconds(), shortestCall)
 	if call.number < r.first {
-		// A round does not wait for its slowest calls, so most time-outs come during a later one. They
-		// count there, unless the size has been cut since they began.
-		if call.Backlog && int(call.inFlight) <= r.peak {
-			r.account(outcome, took)
-		}
+		r.endEarlier(call, outcome, took)
 		return
 	}
-	r.newer--
-	r.newerEnded += took
 	r.account(outcome, took)
 	if call.Backlog && outcome == Succeeded {
 		// Time spent waiting for the owner's other limits says nothing of this dependency.
@@ -128,8 +123,23 @@ func (r *round) end(at Moment, call Call, outcome Outcome) {
 	}
 }
 
-// account adds a call's time to that which was used or wasted.
+// endEarlier notes a backlog's call that outlasted its own round. Most time-outs do, since a round does not wait for its slowest calls.
+func (r *round) endEarlier(call Call, outcome Outcome, took float64) {
+	if !call.Backlog || int(call.inFlight) > r.peak {
+		return // The size has been cut since the call began.
+	}
+	if outcome == Succeeded {
+		r.slowest = max(r.slowest, took)
+	}
+	if outcome == GaveUp {
+		r.timeOut = took
+	}
+}
+
+// account adds up the time of a call that began after the round opened.
 func (r *round) account(outcome Outcome, took float64) {
+	r.newer--
+	r.newerEnded += took
 	if outcome == Succeeded {
 		r.used += took
 		r.slowest = max(r.slowest, took)
@@ -164,6 +174,7 @@ type result struct {
 	lost          int
 	lostTime      float64 // the mean seconds of those calls
 	slowest       float64 // the seconds of the slowest success, or 0
+	timeOut       float64 // the seconds after which a call from an earlier round was given up, or 0
 	full          bool
 	cpuBound      bool
 	gaveUp        bool // most of the lost calls were given up, and neither failed nor hung
@@ -190,7 +201,7 @@ func (r *round) result(now time.Duration) result {
 			finishing: r.finished / max(seconds, shortestCall),
 		},
 		peak: float64(r.peak), seconds: seconds, lost: r.lost, full: r.full,
-		lostTime: r.wasted / float64(max(1, r.lost)), slowest: r.slowest,
+		lostTime: r.wasted / float64(max(1, r.lost)), slowest: r.slowest, timeOut: r.timeOut,
 		queued:   r.queued / max(r.used, shortestCall),
 		demand:   math.Log(1 + min(mostShed, float64(r.shed)/max(1, r.finished))),
 		cpuBound: float64(r.cpuBound) > r.times.total/2,

@@ -28,6 +28,9 @@ type shared struct {
 	credit  float64 // how many callers who are turned away may still raise the rate
 	checked float64 // the rate when lulls last began to test it, or before there was a bound
 	lulls   lulls
+
+	threshold threshold
+	alone     bool // the threshold has shown that no other process competes
 }
 
 // A run is the refusals since a call last ended in another way.
@@ -58,7 +61,7 @@ func (s *shared) countAlarm(failedShare float64) {
 	// a dependency that it has to itself.
 	const many = 0.04
 	s.alarms++
-	if failedShare < many {
+	if failedShare < many || s.alone {
 		s.alarms = 0
 	}
 }
@@ -80,6 +83,7 @@ func (f *refusals) shareIfAlarmsGoOn(accepted float64) {
 // share starts to treat a rate as one that other processes compete for.
 func (f *refusals) share(rate float64) {
 	f.shared.left, f.shared.checked, f.count = sharedCalls, rate, bound{}
+	f.shared.threshold = threshold{}
 	if f.flakyShare > 0 {
 		f.flakyShare, f.pushback = 0, detector{} // More are refused than flakiness explained.
 	}
@@ -120,6 +124,10 @@ func (l *Limiter) followSharedRate(now time.Duration, call Call, outcome Outcome
 	}
 	if s.left > 0 && f.isNews(call) && s.lulls.showFlakiness(call, outcome == Refused) {
 		l.acceptFlakiness(now)
+		return true
+	}
+	if s.left > 0 && f.isNews(call) && s.threshold.separates(call, outcome == Refused) {
+		l.stopSharing(now)
 		return true
 	}
 	if outcome != Refused || !f.isNews(call) {
