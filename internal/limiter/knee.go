@@ -44,6 +44,8 @@ type knee struct {
 	demand   float64 // result.demand, smoothed over rounds
 	slowest  float64 // the seconds of the slowest recent success
 
+	beganCrowded bool // the limit was set before any calls were known not to have queued
+
 	watch      watch
 	history    history
 	kept       kept
@@ -84,7 +86,8 @@ func (k *knee) rebase(r reading) { k.baseline, k.rounds = r, 1 }
 func (l *Limiter) limitAtKnee(size float64, before reading) {
 	k := &l.knee
 	// Callers who had no limit may have queued from the first call. A backlog starts narrow.
-	k.renewDoubt(!l.backlog && (k.isYoung() || k.isSuspect()))
+	k.beganCrowded = !l.backlog && (k.isYoung() || k.isSuspect())
+	k.renewDoubt(k.beganCrowded)
 	k.proven, k.calm, k.idle = true, 0, idleness{}
 	k.kept = kept{before: before, throughput: firstKeptShare * before.finishing}
 	k.contention = contention{best: before}

@@ -6,12 +6,11 @@ import (
 )
 
 const (
-	// A probe keeps routineCut of the size, which just empties a queue at the aim. deepCut leaves servers
-	// idle, but empties a longer queue.
-	routineCut, deepCut = 0.7, 0.33
-	// While calls are too slow, a probe keeps servedCut of the calls that are taken to be in service, since replicas
-	// with no limit go on feeding the queue.
-	servedCut = 0.6
+	// A probe keeps servedCut of the calls that are taken to be in service, which leaves room for those of replicas
+	// with no limit. It keeps at least deepCut of the size.
+	servedCut, deepCut = 0.78, 0.33
+	// routineCut of the size is kept where calls are not taken to be in a long queue.
+	routineCut = 0.7
 	// excessCrowding is how far above the aim calls must be to count as too slow.
 	excessCrowding = 0.2
 )
@@ -50,12 +49,24 @@ func (l *Limiter) probeIfDue(at Moment) {
 	}
 	urgent := l.isTooSlow()
 	if !urgent {
-		if _, due := windowAt(at, period<<(mostDoubt-k.doubt), callTime); !due || l.gainsNothingByProbing() {
+		if _, due := windowAt(at, period*l.ticksPerProbe(), callTime); !due || l.gainsNothingByProbing() {
 			return
 		}
 	}
-	size := max(smallestSize, k.probeCut(urgent)*min(k.size, k.held.inFlight))
+	size := max(smallestSize, k.probeCut()*min(k.size, k.held.inFlight))
 	l.probe = probe{window: w, active: true, size: size, urgent: urgent, round: round{wanted: math.MaxInt, after: w.drained, ofProbe: true}}
+}
+
+// ticksPerProbe returns how many ticks apart the routine probes are. A process that started in an overload and has a small
+// limit is most often a replica. Newcomers have no limit until they have seen a probe, so in a rolling
+// restart rare probes would leave half of a fleet without one.
+func (l *Limiter) ticksPerProbe() time.Duration {
+	const smallShare = 8
+	doubt := l.knee.doubt
+	if l.knee.beganCrowded && l.knee.size < smallShare {
+		doubt = max(doubt, suspectDoubt)
+	}
+	return 1 << (mostDoubt - doubt)
 }
 
 // gainsNothingByProbing reports whether the limit is about to be lifted, or is a backlog's that is no wider than at its start.
@@ -76,17 +87,15 @@ func (l *Limiter) isTooSlow() bool {
 }
 
 // probeCut returns the fraction of the size that a probe keeps.
-func (k *knee) probeCut(urgent bool) float64 {
+func (k *knee) probeCut() float64 {
 	crowding, _ := k.crowding(&k.held)
 	switch {
 	case k.contention.found || k.held.spread >= queueSpread:
 		return routineCut // Calls that vary widely are in no long queue.
 	case k.isSuspect():
 		return deepCut
-	case urgent:
-		return max(deepCut, servedCut*math.Exp(-max(0, crowding)))
 	}
-	return routineCut
+	return max(deepCut, servedCut*math.Exp(-max(0, crowding)))
 }
 
 // finishProbe lifts the cut, and judges the probe once enough of its calls have ended.
