@@ -107,7 +107,9 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		l.lowerRate(&a)
 	}
 	if !plain && !l.backlog && l.callTime.count > 0 {
-		f.shareIfAlarmsGoOn(max(a.rate(), l.knee.history.best)) // The span may have been brief, or have had a pause in it.
+		// The span may have been brief or have had a pause in it, and a shared rate that starts too low rises slowly.
+		oneAtATime := 1 / max(l.callTime.mean, shortestCall)
+		f.shareIfAlarmsGoOn(max(a.rate(), l.knee.history.best, oneAtATime))
 	}
 	f.span = span{began: now, begun: l.begun, expected: a.horizon}
 	if f.count.level > 0 {

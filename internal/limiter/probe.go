@@ -72,7 +72,8 @@ func (l *Limiter) ticksPerProbe() time.Duration {
 // gainsNothingByProbing reports whether the limit is about to be lifted, or is a backlog's that is no wider than at its start.
 func (l *Limiter) gainsNothingByProbing() bool {
 	k := &l.knee
-	return k.idle.rounds > 0 && k.doubt < mostDoubt || l.backlog && k.size <= l.first()
+	lifting := k.idle.rounds > 0 && k.doubt < mostDoubt && !k.beganCrowded
+	return lifting || l.backlog && k.size <= l.first()
 }
 
 // isTooSlow reports whether steering has failed to bring the calls near the aim. Either the dependency has slowed, or
