@@ -31,6 +31,16 @@ type sounding struct {
 
 func (k *knee) isSuspect() bool { return k.doubt >= suspectDoubt }
 
+// clearSuspicion trusts a baseline if the first round under a limit is wider than it, and hardly slower. The queue was then
+// this process's own, and deep probes would only leave the dependency idle. A small limit proves less, since many replicas cut theirs at once.
+func (k *knee) clearSuspicion(r *result) {
+	const shortQueue = 0.5
+	crowding, _ := k.crowding(&r.reading)
+	if k.beganCrowded && crowding < shortQueue && r.inFlight >= smallShare && r.inFlight > k.baseline.inFlight {
+		k.renewDoubt(false)
+	}
+}
+
 // judgeProbe updates the baseline from a probe's round, and the size if the baseline has moved far.
 func (k *knee) judgeProbe(r *result, urgent bool) {
 	if r.cpuBound || k.contention.found && (r.calls < fewestTimes || k.isStillContended(r)) {

@@ -32,6 +32,9 @@ func (l *Limiter) hold(r *result) {
 	if r.hung && r.quick() > k.slowest {
 		return // The round's time is that of the calls that hung.
 	}
+	if k.held.calls == 0 {
+		k.clearSuspicion(r)
+	}
 	k.pool(r)
 	switch {
 	case k.contention.found:

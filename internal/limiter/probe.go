@@ -11,6 +11,8 @@ const (
 	servedCut, deepCut = 0.78, 0.33
 	// routineCut of the size is kept where calls are not taken to be in a long queue.
 	routineCut = 0.7
+	// A size below smallShare is most often one replica's share of a dependency.
+	smallShare = 8
 	// excessCrowding is how far above the aim calls must be to count as too slow.
 	excessCrowding = 0.2
 )
@@ -61,7 +63,6 @@ func (l *Limiter) probeIfDue(at Moment) {
 // limit is most often a replica. Newcomers have no limit until they have seen a probe, so in a rolling
 // restart rare probes would leave half of a fleet without one.
 func (l *Limiter) ticksPerProbe() time.Duration {
-	const smallShare = 8
 	doubt := l.knee.doubt
 	if l.knee.beganCrowded && l.knee.size < smallShare {
 		doubt = max(doubt, suspectDoubt)
@@ -90,9 +91,11 @@ func (l *Limiter) isTooSlow() bool {
 // probeCut returns the fraction of the size that a probe keeps.
 func (k *knee) probeCut() float64 {
 	crowding, _ := k.crowding(&k.held)
+	// Calls that vary widely are in no long queue, but they may share their servers.
+	slowEachOther := crowding > clearRise && k.explainsRise()
 	switch {
-	case k.contention.found || k.held.spread >= queueSpread:
-		return routineCut // Calls that vary widely are in no long queue.
+	case k.contention.found || k.held.spread >= queueSpread && !slowEachOther:
+		return routineCut
 	case k.isSuspect():
 		return deepCut
 	}
