@@ -114,7 +114,5 @@ func (k *knee) stillQueued(r *result, s sounding) bool {
 	// A replica's cut hardly moves a queue that others feed, so a far smaller dip counts here than elsewhere.
 	wait := min(s.dip+s.change, k.held.quick()/2)
 	chance := s.spread / math.Sqrt(r.calls) / 2
-	// The pooled rounds lag behind a latency that has fallen, so the last of them must show a dip too.
-	const leastFall = 0.98
-	return k.held.spread < queueSpread && s.dip >= max(chance, leastDip*wait) && r.quick() < leastFall*k.latest
+	return k.held.spread < queueSpread && s.dip >= max(chance, leastDip*wait)
 }

@@ -29,9 +29,6 @@ const (
 // hold moves the size towards the one whose crowding is the aim.
 func (l *Limiter) hold(r *result) {
 	k := &l.knee
-	if r.hung && r.quick() > k.slowest {
-		return // The round's time is that of the calls that hung.
-	}
 	if k.held.calls == 0 {
 		k.clearSuspicion(r)
 	}
@@ -52,9 +49,6 @@ func (l *Limiter) hold(r *result) {
 	aim := l.aim()
 	crowding, stdErr := k.crowding(&k.held)
 	step := k.step(r, aim)
-	if k.isNeedlesslyTight(r, aim) {
-		step = max(step, calmStep)
-	}
 	size := k.size
 	if r.full {
 		size *= math.Exp(step)
@@ -112,17 +106,6 @@ func (k *knee) step(r *result, aim float64) float64 {
 	return step
 }
 
-// isNeedlesslyTight notes a round, and reports whether several in a row have turned callers away with next to no queue.
-// Calls that vary widely can do that for long, without any one round proving that there is none.
-func (k *knee) isNeedlesslyTight(r *result, aim float64) bool {
-	const tightRounds = 6
-	k.tight++
-	if crowding, _ := k.crowding(&k.held); crowding >= min(aim/2, leastAim) || !r.full || r.demand == 0 {
-		k.tight = 0
-	}
-	return k.tight >= tightRounds
-}
-
 // pool merges a round into knee.held. If their latencies differ significantly, the round replaces
 // the earlier ones.
 func (k *knee) pool(r *result) {
@@ -133,7 +116,6 @@ func (k *knee) pool(r *result) {
 	}
 	k.held.calls = min(k.held.calls, heldRounds*r.calls)
 	k.held.add(r.reading)
-	k.latest = r.quick()
 
 	// Calls that vary more than the baseline's few did show that those were alike by chance, and that
 	// its variance is too low.

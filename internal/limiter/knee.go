@@ -35,9 +35,7 @@ type knee struct {
 	doubt    int     // how soon probes must check the baseline, up to mostDoubt
 	tail     tail
 	held     reading // of the calls at this size
-	latest   float64 // reading.quick of the last round in held
 	calm     int     // rounds in a row that showed no queue
-	tight    int     // rounds in a row that turned callers away, with next to no queue
 	idle     idleness
 	ceiling  float64 // caps size after calls were given up; 0 is no cap
 	resumeAt float64 // the size to return to once calls succeed again, or 0

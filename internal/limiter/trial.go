@@ -30,7 +30,6 @@ func (l *Limiter) judgeTrial(r *result) {
 	if r.cpuBound || r.calls < 2 {
 		return
 	}
-	k.latest = held.quick()
 	k.learn(r, false)
 	if dip, _ := held.since(&r.reading); dip < k.target()/3 && held.time > k.baseline.time {
 		// The cut did not shorten the calls, so those at the full size hardly queued either.

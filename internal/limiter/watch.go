@@ -104,7 +104,9 @@ func (k *knee) weighOverload(r *result) (proven bool) {
 	// Calls that share a queue are alike. Varied ones that kept their level for some rounds may have set it
 	// too low by chance, or have only now slowed, so they must rise once more.
 	varied := r.spread > longQueueSpread && base.spread > longQueueSpread/2
-	if varied && w.rounds >= soundRounds && !w.risenTwice {
+	// A full dependency finishes no more calls. If far more finish, a burst of slower requests may have changed the mix.
+	const farMore = 1.7
+	if varied && w.rounds >= soundRounds && !w.risenTwice || r.finishing > farMore*w.level.finishing {
 		w.level, w.risenTwice, w.callTimes = r.reading, true, 0
 		return false
 	}

@@ -65,3 +65,16 @@ func TestCallersAreNotLimitedIfADependencyWarmsUpAndLaterSlows(t *testing.T) {
 		t.Errorf("callers were refused in %d of %d runs", refusing, runs)
 	}
 }
+
+func TestASecondRiseIsNoProofIfFarMoreCallsFinish(t *testing.T) {
+	alike := func(seconds, inFlight, finishing float64) reading {
+		logTime := math.Log(seconds)
+		return reading{calls: 32, time: logTime, cost: logTime, spread: 0.05, inFlight: inFlight, finishing: finishing}
+	}
+	for finishing, want := range map[float64]bool{110: true, 350: false} {
+		k := knee{baseline: alike(0.1, 10, 100), watch: watch{risen: true, level: alike(0.2, 20, 100)}}
+		if proven := k.weighOverload(&result{reading: alike(0.5, 55, finishing)}); proven != want {
+			t.Errorf("with %v calls finishing a second, proven is %v", finishing, proven)
+		}
+	}
+}
