@@ -81,6 +81,7 @@
 //   - contention.go: a dependency that has no knee.
 //   - refusals.go, detector.go, alarm.go and bound.go: limits from failures.
 //   - shared.go and suspect.go: the same for callers who can be refused.
+//   - alone.go: a rate that was taken to be shared, and is not.
 //   - futile.go: refusals that are about their requests, and lower no limit.
 //   - flaky.go: refusals that come at any load, told from those that other replicas cause.
 //   - stall.go: what happens when no call ends.
