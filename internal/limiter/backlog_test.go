@@ -147,3 +147,24 @@ func TestBacklogRegainsItsSizeSoonAfterAnOutage(t *testing.T) {
 		t.Errorf("twenty call times later, %d of %d runs were still well below the knee", narrow, runs)
 	}
 }
+
+func TestBacklogWithALongTailOfTimeOutsIsNotDrivenNarrow(t *testing.T) {
+	const timeOut, runs = 2 * callTime, 200
+	narrow := 0
+	for seed := range uint64(runs) {
+		chance := rand.New(rand.NewPCG(seed, 0))
+		var d driver
+		d.run(60*callTime, 0, func(time.Duration, int) (time.Duration, Outcome) {
+			if took := exponential(chance, callTime); took < timeOut {
+				return took, Succeeded
+			}
+			return timeOut, GaveUp
+		})
+		if max(d.Limit(true), d.Finding().Knee) < FirstLimit/2 {
+			narrow++
+		}
+	}
+	if narrow > 0 {
+		t.Errorf("%d of %d runs ended at under half of the first limit", narrow, runs)
+	}
+}

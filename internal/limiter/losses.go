@@ -33,6 +33,8 @@ func (l *Limiter) judgeLosses(r *result) bool {
 		base.wasted += max(0, r.wasted-base.wasted) / 2
 	}
 	slower := rise > slightRise || r.cost > base.cost+costSlack
+	// Callers who leave while they wait for the limit would be lost at any size, and more of them at a smaller one.
+	losesInputs := l.backlog && r.demand == 0 && (r.gaveUp || r.timeOut > 0)
 	switch wastes := r.wastesMoreThan(base); {
 	case wastes && callersLeft && k.cutWasFutile(r):
 		k.held, k.ceiling = r.reading, 0
@@ -40,8 +42,8 @@ func (l *Limiter) judgeLosses(r *result) bool {
 		k.undoCuts()
 	case wastes && (slower || !r.gaveUp):
 		l.retreat(r)
-	case l.backlog && (r.gaveUp || r.timeOut > 0) && rise > 0 && k.size > l.first():
-		l.giveUpQueue(r.inFlight * math.Exp(-rise))
+	case losesInputs && rise > 0 && k.size > l.first():
+		l.giveUpQueue(r.inFlight*math.Exp(-rise), r)
 	default:
 		return false
 	}
@@ -97,9 +99,12 @@ func (k *knee) resume() {
 // giveUpQueue caps a backlog's size at the knee itself, after a round in which calls queued and any timed out.
 // A queue gains a backlog little throughput, and each time-out loses an input. It takes more proof than
 // that, as in retreat, to go below the size that the backlog started with.
-func (l *Limiter) giveUpQueue(knee float64) {
+func (l *Limiter) giveUpQueue(knee float64, r *result) {
 	k := &l.knee
-	k.proven, k.calm, k.contention = true, 0, contention{}
+	if !k.proven {
+		l.limitAtKnee(k.size, r.reading)
+	}
+	k.calm, k.contention = 0, contention{}
 	k.ceiling = max(l.first(), knee)
 	k.resize(k.size)
 }

@@ -70,11 +70,13 @@ func (l *Limiter) ticksPerProbe() time.Duration {
 	return 1 << (mostDoubt - doubt)
 }
 
-// gainsNothingByProbing reports whether the limit is about to be lifted, or is a backlog's that is no wider than at its start.
+// gainsNothingByProbing reports whether the limit is about to be lifted, or is a backlog's that is no wider than at its start and has a sound baseline.
 func (l *Limiter) gainsNothingByProbing() bool {
 	k := &l.knee
 	lifting := k.idle.rounds > 0 && k.doubt < mostDoubt && !k.beganCrowded
-	return lifting || l.backlog && k.size <= l.first()
+	// A baseline with a larger error than soundError may be so low by chance that steering would never stop cutting.
+	const soundError = 0.2
+	return lifting || l.backlog && k.size <= l.first() && k.baselineError() < soundError
 }
 
 // isTooSlow reports whether steering has failed to bring the calls near the aim. Either the dependency has slowed, or

@@ -43,16 +43,16 @@ type round struct {
 	// seconds.
 	updated               time.Duration
 	peak                  int
-	busy                  float64 // summed over the calls in flight
-	newer                 int     // the calls in flight that began after the round opened
-	newerBusy, newerEnded float64 // their part of busy, and the part of that whose calls have ended
-	finished              float64 // calls
-	used, wasted          float64 // by the calls that succeeded, and by those that were lost
-	queued                float64 // the part of used that a backlog's calls waited for other limits
-	slowest               float64 // the time of the slowest success
-	timeOut               float64 // the time of the latest call from an earlier round that was given up
-	lost, left            int     // calls that failed or were given up, and the latter alone
-	shed                  int     // callers who were turned away
+	busy                  float64     // summed over the calls in flight
+	newer                 int         // the calls in flight that began after the round opened
+	newerBusy, newerEnded float64     // their part of busy, and the part of that whose calls have ended
+	finished              float64     // calls
+	used, wasted          float64     // by the calls that succeeded, and by those that were lost
+	queued                float64     // the part of used that a backlog's calls waited for other limits
+	slowest               float64     // the time of the slowest success
+	lost, left            int         // calls that failed or were given up, and the latter alone
+	shed                  int         // callers who were turned away
+	timeOuts              runningMean // of the calls from earlier rounds that were given up
 }
 
 // advance passes the time up to now, with so many calls in flight.
@@ -132,7 +132,7 @@ func (r *round) endEarlier(call Call, outcome Outcome, took float64) {
 		r.slowest = max(r.slowest, took)
 	}
 	if outcome == GaveUp {
-		r.timeOut = took
+		r.timeOuts.add(took, math.MaxInt)
 	}
 }
 
@@ -174,7 +174,7 @@ type result struct {
 	lost          int
 	lostTime      float64 // the mean seconds of those calls
 	slowest       float64 // the seconds of the slowest success, or 0
-	timeOut       float64 // the seconds after which a call from an earlier round was given up, or 0
+	timeOut       float64 // the mean seconds of the calls from earlier rounds that were given up, or 0 if they were few
 	full          bool
 	cpuBound      bool
 	gaveUp        bool // most of the lost calls were given up, and neither failed nor hung
@@ -201,10 +201,19 @@ func (r *round) result(now time.Duration) result {
 			finishing: r.finished / max(seconds, shortestCall),
 		},
 		peak: float64(r.peak), seconds: seconds, lost: r.lost, full: r.full,
-		lostTime: r.wasted / float64(max(1, r.lost)), slowest: r.slowest, timeOut: r.timeOut,
+		lostTime: r.wasted / float64(max(1, r.lost)), slowest: r.slowest, timeOut: r.notableTimeOut(),
 		queued:   r.queued / max(r.used, shortestCall),
 		demand:   math.Log(1 + min(mostShed, float64(r.shed)/max(1, r.finished))),
 		cpuBound: float64(r.cpuBound) > r.times.total/2,
 		gaveUp:   2*r.left > r.lost,
 	}
+}
+
+// notableTimeOut leaves out the few time-outs that a dependency with a long tail has at any size.
+func (r *round) notableTimeOut() float64 {
+	const fewest, leastShare = 2, 0.06
+	if r.timeOuts.count < max(fewest, leastShare*r.finished) {
+		return 0
+	}
+	return r.timeOuts.mean
 }
