@@ -64,6 +64,7 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	a.accepted = max(1, a.calls-float64(f.span.failed))
 	a.early = a.accepted < f.span.expected
 	a.horizon = horizonCalls * d.threshold() * math.Sqrt(float64(max(fewestTimes, l.inFlight)))
+	// A refusal within the count shows that another process has come.
 	f.shared.alone = f.shared.alone && f.count.level > 0 && float64(a.lowest) > f.count.level
 	f.shared.countAlarm(float64(f.span.failed) / a.calls)
 	if !f.isBound() {
@@ -154,6 +155,7 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 // isBadRun reports whether plain errors came from a run of bad input. A quota that is refilled steadily fails
 // paced calls one at a time, unless the pace is so high that it fails most of them.
 func (f *refusals) isBadRun(a *alarm) bool {
+	// A span in which more than mostFailed of the calls failed may have had such a pace.
 	const mostFailed = 0.35
 	// A quota that is renewed at intervals fails runs of calls too, so only runs of up to longest are excused.
 	const longest = 48

@@ -4,8 +4,10 @@ import "time"
 
 const (
 	// A dependency is this process's own once fewestAbove calls were refused from some number in flight up, and
-	// fewestBelow in a row accepted under it. Where others compete, the two together have a chance of under one in a thousand.
+	// fewestBelow in a row accepted under it. Where others compete, the first needs frequent refusals and the second rare ones.
 	fewestAbove, fewestBelow = 6, 20
+	// aloneHorizon is short, since the dependency may have more places by then and a retest costs only two refusals.
+	aloneHorizon = 2 * horizonCalls
 )
 
 // A threshold is the fewest calls in flight at which one was refused while the rate was shared. Where other processes
@@ -35,6 +37,6 @@ func (t *threshold) separates(call Call, refused bool) bool {
 func (l *Limiter) stopSharing(now time.Duration) {
 	f := &l.refusals
 	level := float64(f.shared.threshold.level - 1)
-	f.limits = limits{count: countAt(level, 2*horizonCalls), span: span{began: now, begun: l.begun}}
+	f.limits = limits{count: countAt(level, aloneHorizon), span: span{began: now, begun: l.begun}}
 	f.shared, f.cut = shared{alone: true}, cut{at: now, begun: l.begun}
 }

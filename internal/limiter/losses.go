@@ -15,7 +15,7 @@ func (k *knee) markHungCalls(r *result) {
 	r.hung = r.slowest > 0 && r.lostTime > farLonger*k.slowest
 	r.gaveUp = r.gaveUp && !r.hung
 	if r.timeOut > farLonger*k.slowest {
-		r.timeOut = 0
+		r.timeOut = 0 // Those calls hung too.
 	}
 }
 
@@ -102,7 +102,7 @@ func (k *knee) resume() {
 func (l *Limiter) giveUpQueue(knee float64, r *result) {
 	k := &l.knee
 	if !k.proven {
-		l.limitAtKnee(k.size, r.reading)
+		l.limitAtKnee(k.size, r.reading) // Steering starts here, and its cuts must keep this throughput.
 	}
 	k.calm, k.contention = 0, contention{}
 	k.ceiling = max(l.first(), knee)
