@@ -21,9 +21,6 @@ const (
 	// A limit must hold nobody back for idleRounds rounds and idleCallTimes call times before callers who can be
 	// refused are freed from it.
 	idleRounds, idleCallTimes = 3, 5
-	// replicaIdleCallTimes takes its place for a limit that began in an overload. A replica's limit is often
-	// idle while the others give way to it, and once freed it would see no new rise to be limited by.
-	replicaIdleCallTimes = 60
 )
 
 // hold moves the size towards the one whose crowding is the aim.
@@ -140,11 +137,7 @@ func (l *Limiter) releaseIfIdle(r *result) {
 	}
 	k.idle.rounds++
 	k.idle.callTimes += r.callTimes()
-	wanted := float64(idleCallTimes)
-	if k.beganCrowded {
-		wanted = replicaIdleCallTimes
-	}
-	if k.proven && k.idle.rounds >= idleRounds && k.idle.callTimes >= wanted {
+	if k.proven && k.idle.rounds >= idleRounds && k.idle.callTimes >= idleCallTimes {
 		k.proven, k.ceiling = false, 0
 		k.watch, k.contention, l.listener = watch{}, contention{}, listener{}
 	}

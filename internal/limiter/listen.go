@@ -12,6 +12,8 @@ const (
 	// enoughEvidence is the logarithm of the odds at which the others are taken to be probing. Each window
 	// takes quietTick from the evidence, so that chance does not add up.
 	enoughEvidence, quietTick = 7, 1
+	// unqueuedSpread is a spread of calls that have next to no wait in common, so that no probe could shorten them.
+	unqueuedSpread = 0.6
 	// blockCalls is the fewest calls whose quickest stands for the lower edge of the latency.
 	blockCalls = 6
 	// abruptFall, in call times, is a fall of that edge from one call to the next that no draining queue makes.
@@ -81,7 +83,7 @@ func (l *Limiter) listen(at Moment) {
 }
 
 func (e *listener) openIfDue(at Moment, k *knee, callTime float64) {
-	if e.ticks >= listenedTicks || k.rounds == 0 || at.CPUBound {
+	if e.ticks >= listenedTicks || k.rounds == 0 || k.usual().spread > unqueuedSpread || at.CPUBound {
 		return
 	}
 	w, open := windowAt(at, periodFor(callTime), callTime)

@@ -16,7 +16,7 @@ import (
 var seedSets = map[string]struct{ first, size uint64 }{
 	"ci":     {0, 1000},
 	"tune":   {1000, 999_000},
-	"report": {2_000_000, 1_000_000},
+	"report": {3_000_000, 1_000_000},
 }
 
 type options struct {
