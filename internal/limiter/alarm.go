@@ -81,6 +81,12 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 	}
 
 	plain := d == &f.errors
+	byChance := f.failsByChance(&a, plain)
+	if plain && byChance {
+		d.allow(f.series.failedShare())
+	}
+	suspectsRate := plain && f.opening.suspectsRate
+	f.opening.suspectsRate = false
 	switch {
 	case f.pausedSpans >= 2 && a.accepted >= enoughCalls:
 		// A dependency that takes a burst and then asks for a wait, again and again, has a quota.
@@ -88,13 +94,14 @@ func (l *Limiter) answerAlarm(now time.Duration, d *detector, refusedAt int32, r
 		// spans.
 		a.horizon = max(roundCalls, (trustedSpans+1)*a.accepted)
 		f.count, f.rate = bound{}, rateBelow(a.rate(), a.horizon)
-	case f.failsByChance(&a, plain) || plain && f.isBadRun(&a):
+	case byChance || plain && f.isBadRun(&a):
 		d.learn(f.series.failedShare())
 		f.count, f.rate, f.early, a.horizon = bound{}, bound{}, 0, 0
 		f.before = f.limits // A run of errors undoes the last alarm, and must not bring these bounds back.
-	case l.blamesCount(&a):
+	case l.blamesCount(&a) && !suspectsRate:
 		if plain && !f.isBound() {
 			f.opening = opening{failedShare: float64(f.span.failed) / a.calls, lowest: float64(a.lowest)}
+			f.opening.brief = l.callTime.count == 0 || a.seconds < l.callTime.mean
 		}
 		l.lowerCount(&a)
 	case f.span.begun > 0 && a.accepted < enoughCalls:
@@ -142,13 +149,15 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	if a.rate() >= fallen*f.series.firstRate {
 		return false
 	}
+	share := f.series.failedShare()
 	if plain {
-		return f.early >= plainCuts && a.calls >= roundCalls
+		// A call that fails at once frees its place for the next, so only a pace lowers the rate that a quota sees.
+		paced := f.rate.level > 0 && f.count.level == 0 && a.accepted > 1
+		return f.early >= plainCuts && a.calls >= roundCalls && (share <= f.errors.ceiling || paced)
 	}
 	// The more calls a full dependency refuses, the more cuts it takes to stop that. So one cut is tried
 	// for each sharePerCut of the calls that are refused: three for a fifth of them, and six for two fifths.
 	const sharePerCut = 1.0 / 15
-	share := f.series.failedShare()
 	return a.accepted >= enoughCalls && share < mostFlaky && float64(f.early) >= max(refusalCuts, share/sharePerCut)
 }
 

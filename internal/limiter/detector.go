@@ -18,6 +18,7 @@ type detector struct {
 	prior   float64 // the share that is taken to fail at first
 	frozen  bool    // the usual share may fall, but not rise
 	lenient bool    // the usual share is taken to be at least the prior
+	ceiling float64 // caps the usual share; 0 is no cap
 
 	past   tally   // of the spells that raised no alarm
 	spell  tally   // the calls since excess was last zero, or since the last alarm
@@ -44,7 +45,10 @@ func (t *tally) failedShare() float64 { return t.failed / max(1, t.ended) }
 func (d *detector) usual() float64 {
 	share := (d.past.failed + d.prior*priorCalls) / (d.past.ended + priorCalls)
 	if d.lenient {
-		return max(share, d.prior)
+		share = max(share, d.prior)
+	}
+	if d.ceiling > 0 {
+		share = min(share, d.ceiling)
 	}
 	return share
 }
@@ -100,4 +104,11 @@ func (d *detector) learn(share float64) {
 	const weight = 4 * priorCalls
 	d.past = tally{share * weight, weight}
 	d.run, d.excess = min(d.run+d.threshold(), longestRun), 0
+}
+
+// allow lifts the ceiling if a larger share of the calls has been shown to fail at any load.
+func (d *detector) allow(share float64) {
+	if share > d.ceiling {
+		d.ceiling = 1
+	}
 }

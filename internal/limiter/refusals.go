@@ -70,6 +70,20 @@ type cut struct {
 type opening struct {
 	failedShare, lowest float64
 	drained             time.Duration
+	brief               bool // the calls came in less than a call time, in which a quota is hardly refilled
+	suspectsRate        bool // the alarm has been undone, and the next one is to lower the rate
+}
+
+// undoOpening drops a count that did not cause the errors. A quota also fails calls at any number in flight,
+// so errors that are frequent and went on for long are not yet put down to bad input.
+func (f *refusals) undoOpening(o opening) {
+	f.count = bound{}
+	if o.failedShare > f.errors.ceiling && !o.brief {
+		f.opening.suspectsRate = true
+		return
+	}
+	f.errors.learn(o.failedShare)
+	f.errors.allow(o.failedShare)
 }
 
 func (f *refusals) isBound() bool { return f.count.level > 0 || f.rate.level > 0 }
@@ -95,6 +109,8 @@ func (l *Limiter) ExpectRefusals() { l.refusals.expected = mostCalls }
 func (l *Limiter) weighOutcome(now time.Duration, call Call, outcome Outcome, retryAfter time.Duration) {
 	f := &l.refusals
 	f.errors.prior, f.pushback.prior = usualErrors, usualRefusals
+	// An outage or a quota would otherwise raise the usual share of errors until it excused the loss of most inputs.
+	f.errors.ceiling = max(f.errors.ceiling, usualErrors)
 	// A rising bound causes failures itself, so they must not raise the share that counts as usual.
 	f.errors.frozen, f.pushback.frozen = f.isBound(), f.isBound()
 	// A first limit on callers who can be refused would cost them more than a few refusals do.
@@ -173,8 +189,7 @@ func (f *refusals) succeed(now time.Duration, call Call) {
 	if o := f.opening; o.failedShare > 0 && now > o.drained {
 		f.opening = opening{}
 		if f.count.level >= max(o.lowest+2, 1.5*o.lowest) {
-			f.errors.learn(o.failedShare)
-			f.count = bound{}
+			f.undoOpening(o)
 		}
 	}
 	if call.number <= f.cut.begun {
