@@ -186,6 +186,7 @@ func (a *adaptive) sizeStage(index int, rate float64, origin string, e *estimato
 		}}
 	}
 	n.workers, n.busy, n.waiting, n.visits = max(n.workers, s.Min), s.Busy, s.Queued+s.AtDoor, s.Visits
+	n.exact = s.Known && a.staffing.stages[index].exact
 	n.brief, n.most = s.Known && s.Hold() < handOver, lastingSize(s)
 	size := least(a.stages[index].follow(n, e), Size{s.Max, "at its Max"}, dependencyBound(s))
 	if s.Pace > 0 {
@@ -254,6 +255,9 @@ func (a *adaptive) sizeDoor(e *estimator.Estimates, workers int, rate float64, o
 	n.workers += parked
 	n.busy, n.waiting, n.blocked = e.InFlight, e.Queued, blocked
 	n.most = e.Process.Jobs
+	// Jobs that take over unsharedTime times their CPU time have a wait that has not been measured yet.
+	const unsharedTime = 4
+	n.exact = a.staffing.door.exact && e.Service.Seconds() < unsharedTime*e.JobCPU.Mean
 	return least(a.door.follow(n, e), Size{e.Process.Jobs, "as many as fit in the process's " + e.Process.Constraint})
 }
 

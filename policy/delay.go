@@ -55,6 +55,14 @@ func (t traffic) waiting() float64 { return t.rate * t.wait.Mean }
 // isBrief reports whether visits take less time than their hand-over, which leaves the model no delay to save.
 func (t traffic) isBrief() bool { return t.cpu.Mean+t.wait.Mean < 2*handOver }
 
+// runsBestAlone reports whether visits finish soonest with a core each. Go interleaves those that outlast a time
+// slice, and that only delays them all if they hardly wait and vary less than exponential times do.
+func (t traffic) runsBestAlone() bool {
+	// A wait of up to negligibleWait of the CPU time idles the cores less than sharing them would delay the visits.
+	const negligibleWait, alikeSCV = 0.02, 0.25
+	return t.cpu.Mean > model.GoSlice && t.cpu.SCV < alikeSCV && t.wait.Mean < negligibleWait*t.cpu.Mean && t.cores > 1
+}
+
 // predict returns the mean response time with the given workers, which is infinite if they are too
 // few, and whether they keep the capacity that the traffic needs.
 func (t traffic) predict(workers int) (response float64, keepsCapacity bool) {
@@ -152,7 +160,8 @@ type sizer struct {
 
 	traffic  traffic // as last asked about
 	answer   int
-	previous int // the limit's size in the last plan
+	exact    bool // the answer is one worker for each core, and any more would add delay
+	previous int  // the limit's size in the last plan
 }
 
 // IgnoreDelay turns off the search for the least delay, so that a benchmark can show what the
@@ -232,6 +241,9 @@ func (s *staffing) size(z *sizer, t traffic) int {
 		z.answer = model.Staff(t.rate, t.cpu, t.wait, t.cores)
 	}
 	z.traffic, z.answer = t, z.answer+overtaking
+	if z.exact = t.runsBestAlone() && !s.blind && !s.overloaded; z.exact {
+		z.answer = int(math.Ceil(t.cores))
+	}
 	return z.answer
 }
 

@@ -67,6 +67,28 @@ func TestResizeGivesThePredictedDelayBeforeAndAfter(t *testing.T) {
 	}
 }
 
+func TestLongJobsThatAreAlikeGetOneWorkerForEachCore(t *testing.T) {
+	for _, cores := range []int{2, 16} {
+		plan := policy.Default().Plan(oneStage(float64(cores), 50, 0.1, 0))
+		if plan.Door.Workers != cores || plan.Stages[0].Workers != cores {
+			t.Errorf("%d cores have %d jobs in flight and %d workers", cores, plan.Door.Workers, plan.Stages[0].Workers)
+		}
+	}
+}
+
+func TestOneWorkerForEachCoreGrowsOnlyIfTheCoresStayIdle(t *testing.T) {
+	p, e := policy.Default(), oneStage(2, 50, 0.1, 0)
+	e.Elapsed, e.Service, e.Queued, e.CPU.Room = 10*time.Millisecond, 70*time.Millisecond, 5, 40
+	e.InFlight = p.Plan(e).Door.Workers
+	var sizes []int
+	for range 10 {
+		sizes = append(sizes, p.Plan(e).Door.Workers)
+	}
+	if sizes[3] != 2 || sizes[9] <= 2 {
+		t.Errorf("the sizes at each 10 ms are %v, want 2 at first and then more", sizes)
+	}
+}
+
 func TestHugeJobsWidenNothingMuchInOverload(t *testing.T) {
 	e := oneStage(2, 10, 20, 0)
 	e.Rate = 2 * e.CPUCapacity()

@@ -20,6 +20,9 @@ const (
 	// starvation is the seconds for which no job must end before a full limit grows by one even on
 	// a full CPU. Other work may be filling the CPU while the limit's own workers all hang.
 	starvation = 0.5
+	// roomLag is the seconds for which the CPU may seem to have room after jobs have filled it. Its
+	// use is smoothed, and one step may cover 40 ms.
+	roomLag = 0.06
 )
 
 // A limit is one size, of a stage or of the door. It follows the size that the
@@ -31,6 +34,7 @@ type limit struct {
 	boost       float64 // the size that queueing beside idle cores has earned
 	oversized   float64 // seconds for which it has been larger than wanted
 	starved     float64 // seconds for which it has bound with no job ending
+	besideRoom  float64 // seconds for which it has bound while the CPU had room
 	unexplained float64 // seconds since Reason was written
 }
 
@@ -48,6 +52,8 @@ type need struct {
 	// brief is set for visits too short to call any dependency, or to be seen holding
 	// their workers. Their gate needs spare places to lend to the cores.
 	brief bool
+	// exact is set if the workers are expected to fill the cores, and one more would delay the jobs.
+	exact bool
 }
 
 func (l *limit) follow(n need, e *estimator.Estimates) Size {
@@ -60,8 +66,13 @@ func (l *limit) follow(n need, e *estimator.Estimates) Size {
 		l.starved = 0
 	}
 
+	idlesCores := binds && e.CPU.Room > 1 && !n.blocked
+	if l.besideRoom += seconds; !idlesCores {
+		l.besideRoom = 0
+	}
+
 	switch {
-	case binds && e.CPU.Room > 1 && !n.blocked:
+	case idlesCores && (!n.exact || l.besideRoom > roomLag):
 		grown := float64(n.busy)*min(e.CPU.Room, 2) + 1
 		l.boost = min(grown, worthGrowing*float64(load)+1, l.paced(n, e))
 	case l.starved > max(starvation, 2*e.Service.Seconds()):
@@ -81,7 +92,7 @@ func (l *limit) follow(n need, e *estimator.Estimates) Size {
 	if squeezed {
 		shrinking, patience = crowdedShrinking, crowdedPatience
 	}
-	if float64(wanted+1) < shrinking*float64(l.Workers) {
+	if float64(wanted+1) < shrinking*float64(l.Workers) || n.exact && wanted < l.Workers {
 		l.oversized += seconds
 	} else {
 		l.oversized = 0

@@ -36,7 +36,7 @@ func TestScenarioMeanIsNearThatOfTheBestStaticSize(t *testing.T) {
 					best = min(best, run(t, static).Mean)
 				}
 				got := t.controlled(c).Mean
-				if t.Logf("%.2f× the best static size's mean", got/best); got > 1.15*best {
+				if t.Logf("%.2f× the best static size's mean", got/best); got > 1.05*best {
 					t.Fail()
 				}
 			})
