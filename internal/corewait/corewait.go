@@ -19,8 +19,11 @@ import (
 const (
 	// meanGap between probes is about a time slice, within which the wait changes little.
 	meanGap = 10 * time.Millisecond
-	// lease is how long probing goes on after the last job that asked.
-	lease = 10 * meanGap
+	// rareGap takes its place while no member needs the wait promptly. Probes reorder the run queue, and at
+	// meanGap they doubled the median latency of short jobs beside long ones.
+	rareGap = 8 * meanGap
+	// Probing goes on for leaseGaps after the last job that asked.
+	leaseGaps = 10
 	// timerSlack is how late a timer may fire in a process with idle cores.
 	timerSlack = 1200 * time.Microsecond
 	// memory is how many probes the means look back over.
@@ -49,6 +52,7 @@ type Probe struct {
 	due, until     time.Time
 	running        bool
 	members        int
+	promptMembers  int
 	totalRate      float64 // jobs a second, over all members
 	wait, runnable mean
 }
@@ -70,16 +74,26 @@ func New(runQueue func() (runnable int, idle bool)) *Probe {
 // A Member is one pool's use of a probe. The cores are the process's, so one probe serves all its pools.
 type Member struct {
 	*Probe
-	rate float64
-	left bool
+	rate         float64
+	prompt, left bool
 }
 
-// Join returns one more member.
-func (p *Probe) Join() *Member {
+// Join returns one more member. A prompt one acts on the wait, and any other only reports it.
+func (p *Probe) Join(prompt bool) *Member {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.members++
-	return &Member{Probe: p}
+	if prompt {
+		p.promptMembers++
+	}
+	return &Member{Probe: p, prompt: prompt}
+}
+
+func (p *Probe) gapLocked() time.Duration {
+	if p.promptMembers > 0 {
+		return meanGap
+	}
+	return rareGap
 }
 
 // SetRate tells the probe how many of the member's jobs arrive a second.
@@ -100,6 +114,9 @@ func (m *Member) Leave() {
 	if !m.left {
 		m.left = true
 		m.members--
+		if m.prompt {
+			m.promptMembers--
+		}
 	}
 	if m.members == 0 && m.running && m.timer.Stop() {
 		m.running = false
@@ -127,7 +144,7 @@ func (p *Probe) renew() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.runnable.add(float64(runnable))
-	if p.until = now.Add(lease); !p.running && p.members > 0 {
+	if p.until = now.Add(leaseGaps * p.gapLocked()); !p.running && p.members > 0 {
 		p.running = true
 		p.probes.Store(0) // The recorded waits are from before probing paused.
 		p.armLocked(now)
@@ -137,7 +154,7 @@ func (p *Probe) renew() {
 // armLocked schedules the next probe, counting from when the last one was due. Counting from
 // when the last one ran would probe least often when the wait is longest.
 func (p *Probe) armLocked(last time.Time) {
-	p.due = last.Add(time.Duration(rand.ExpFloat64() * float64(meanGap)))
+	p.due = last.Add(time.Duration(rand.ExpFloat64() * float64(p.gapLocked())))
 	if p.timer == nil {
 		p.timer = time.AfterFunc(time.Until(p.due), p.fire)
 	} else {

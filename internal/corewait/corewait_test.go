@@ -24,7 +24,7 @@ func TestWaitCountsOnlyAsFarAsTheRunQueueExplainsIt(t *testing.T) {
 func TestProbingGoesOnOnlyWhileJobsAsk(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var reads atomic.Int32
-		p := New(func() (int, bool) { reads.Add(1); return 0, true }).Join()
+		p := New(func() (int, bool) { reads.Add(1); return 0, true }).Join(true)
 		readsInASecond := func(asking bool) int32 {
 			reads.Store(0)
 			for range 1000 {
@@ -51,13 +51,13 @@ func TestProbingGoesOnOnlyWhileJobsAsk(t *testing.T) {
 func TestANewPoolDoesNotInheritTheWaitsOfOneThatHasClosed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := New(func() (int, bool) { return 0, true })
-		closed := p.Join()
+		closed := p.Join(true)
 		closed.Wait()
 		p.record(time.Second)
 		closed.Wait()
 		closed.Leave()
 
-		fresh := p.Join()
+		fresh := p.Join(true)
 		defer fresh.Leave()
 		for range 1000 {
 			if wait := fresh.Wait(); wait > 0 {
@@ -67,6 +67,23 @@ func TestANewPoolDoesNotInheritTheWaitsOfOneThatHasClosed(t *testing.T) {
 		}
 		if p.probes.Load() == 0 {
 			t.Error("probing did not start again")
+		}
+	})
+}
+
+func TestProbesAreRareOnceNoMemberNeedsThemPromptly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var reads atomic.Int32
+		p := New(func() (int, bool) { reads.Add(1); return 0, true })
+		reporting := p.Join(false)
+		defer reporting.Leave()
+		p.Join(true).Leave()
+		for range 20_000 {
+			time.Sleep(time.Millisecond)
+			reporting.Wait()
+		}
+		if got := reads.Load(); got < 100 || got > 1000 {
+			t.Errorf("%d reads of the run queue in 20 s, want about 500", got)
 		}
 	})
 }

@@ -92,7 +92,7 @@ const unnamedClass = "(unnamed)"
 
 // New returns a pool, which starts nothing until it has work.
 func New(config Config) *Pool {
-	p := &Pool{Config: config, coreWait: coreWaits.Join()}
+	p := &Pool{Config: config, coreWait: coreWaits.Join(config.Goal > 0)}
 	p.entry = entry{pool: p, class: unnamedClass}
 	p.Guard.Policy, p.Guard.Owner = p.Policy, owner{p}
 	p.Clock.Restart()
