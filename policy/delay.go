@@ -55,11 +55,14 @@ func (t traffic) waiting() float64 { return t.rate * t.wait.Mean }
 // isBrief reports whether visits take less time than their hand-over, which leaves the model no delay to save.
 func (t traffic) isBrief() bool { return t.cpu.Mean+t.wait.Mean < 2*handOver }
 
-// runsBestAlone reports whether visits finish soonest with a core each. Go interleaves those that outlast a time
-// slice, and that only delays them all if they hardly wait and vary less than exponential times do.
+// runsBestAlone reports whether visits finish soonest with a core each. Go interleaves visits that outlast a time
+// slice. If they are alike and hardly wait, that delays them all and lets none finish sooner. A single core is left
+// out, since with one worker nothing could overtake a rare long visit.
 func (t traffic) runsBestAlone() bool {
 	// A wait of up to negligibleWait of the CPU time idles the cores less than sharing them would delay the visits.
-	const negligibleWait, alikeSCV = 0.02, 0.25
+	const negligibleWait = 0.02
+	// Visits that vary by more than alikeSCV may include short ones, which gain by overtaking.
+	const alikeSCV = 0.25
 	return t.cpu.Mean > model.GoSlice && t.cpu.SCV < alikeSCV && t.wait.Mean < negligibleWait*t.cpu.Mean && t.cores > 1
 }
 
@@ -241,7 +244,9 @@ func (s *staffing) size(z *sizer, t traffic) int {
 		z.answer = model.Staff(t.rate, t.cpu, t.wait, t.cores)
 	}
 	z.traffic, z.answer = t, z.answer+overtaking
-	if z.exact = t.runsBestAlone() && !s.blind && !s.overloaded; z.exact {
+	// In overload a spare worker lets a cheap class pass a costly one.
+	z.exact = t.runsBestAlone() && !s.blind && !s.overloaded
+	if z.exact {
 		z.answer = int(math.Ceil(t.cores))
 	}
 	return z.answer

@@ -78,7 +78,8 @@ type Member struct {
 	prompt, left bool
 }
 
-// Join returns one more member. A prompt one acts on the wait, and any other only reports it.
+// Join returns one more member. prompt is for a pool that refuses jobs by the wait, and so needs frequent
+// probes. Any other pool only reports the wait.
 func (p *Probe) Join(prompt bool) *Member {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -152,8 +152,10 @@ func (f *refusals) failsByChance(a *alarm, plain bool) bool {
 	share := f.series.failedShare()
 	if plain {
 		// A call that fails at once frees its place for the next, so only a pace lowers the rate that a quota sees.
-		paced := f.rate.level > 0 && f.count.level == 0 && a.accepted > 1
-		return f.early >= plainCuts && a.calls >= roundCalls && (share <= f.errors.ceiling || paced)
+		paced := f.rate.level > 0 && f.count.level == 0
+		// If next to no call was accepted, the pace may still have been above a quota that is used up.
+		failsWhenPaced := paced && a.accepted > 1
+		return f.early >= plainCuts && a.calls >= roundCalls && (share <= f.errors.ceiling || failsWhenPaced)
 	}
 	// The more calls a full dependency refuses, the more cuts it takes to stop that. So one cut is tried
 	// for each sharePerCut of the calls that are refused: three for a fifth of them, and six for two fifths.
